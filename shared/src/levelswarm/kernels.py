@@ -1,0 +1,49 @@
+"""Compiling numba kernels, and running them on several threads.
+
+Kernels are serial and release the GIL. A caller cuts its work into pieces that do not depend on the number of
+threads and hands them to `thread_map`, so any number of threads gives the same bytes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, overload
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Piece = TypeVar("Piece")
+Value = TypeVar("Value")
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """`numba.njit` with a disk cache, no GIL, and numpy's meaning of a division by zero."""
+    if function is None:
+        return lambda late: _compile(late, options)
+    return _compile(function, options)
+
+
+def _compile(function: Any, options: dict[str, Any]) -> Any:
+    options = {"nogil": True, "error_model": "numpy", **options}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return numba.njit(**options)(function)
+
+
+def thread_map(function: Callable[[Piece], Value], pieces: Iterable[Piece]) -> list[Value]:
+    """Apply a function to each piece, in order, on as many threads as `numba.get_num_threads()` allows."""
+    pieces = list(pieces)
+    threads = min(numba.get_num_threads(), len(pieces)) if len(pieces) > 1 else 1
+    if threads == 1:
+        return [function(piece) for piece in pieces]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(function, pieces))
+    finally:
+        pool.shutdown(cancel_futures=True)
