@@ -1,0 +1,7 @@
+"""Global minimization in a box. `docs/optimize.md` is the manual."""
+
+from levelswarm.optimize.methods import METHOD_NAMES
+from levelswarm.optimize.optimizer import Optimizer
+from levelswarm.optimize.solve import minimize
+
+__all__ = ["METHOD_NAMES", "Optimizer", "minimize"]

@@ -1,0 +1,273 @@
+"""The ask and tell protocol that every method runs under."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from levelswarm.errors import InputError
+from levelswarm.optimize import checkpoint
+from levelswarm.optimize.box import Array, Box, as_numbers
+from levelswarm.optimize.constraints import Constraints, read_constraints
+from levelswarm.optimize.engine import Engine, Reply
+from levelswarm.optimize.methods import make_method
+from levelswarm.optimize.protocol import INFEASIBLE, Run
+from levelswarm.optimize.record import Record
+from levelswarm.steps import Step
+
+_SAME_POINT = 1e-3  # in widths of the box: a member this near to a still better point is an earlier copy of it
+
+
+class Optimizer:
+    """A search that leaves the evaluations to its caller.
+
+    >>> search = Optimizer([(-5, 5), (-5, 5)], method="cab", max_evals=2000, rng=0)
+    >>> while not search.done:
+    ...     points = search.ask()
+    ...     search.tell((points**2).sum(axis=1))
+    >>> bool(search.result().fun < 0.1)
+    True
+
+    The arguments are those of `minimize`, but for `jac`: true promises gradients whenever `wants_gradients` is set.
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        method: str = "auto",
+        max_evals: int | None = None,
+        rng: Any = None,
+        x0: ArrayLike | None = None,
+        jac: bool = False,
+        integrality: ArrayLike | None = None,
+        constraints: Any = (),
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._box = box = Box(bounds, integrality)
+        self._name, self._method = method, make_method(method, options)
+        self._method.check(box)
+        self._starts = box.read_starts(x0)
+        budget = read_budget(max_evals, len(box.free))
+        items = read_constraints(constraints)
+        self._constraints = Constraints(items, box) if items else None
+        self._record = Record(box.decode(np.full((1, len(box.free)), 0.5))[0])
+        self._residual_count: int | None = None
+        # A repaired point is not where the method asked, so its gradient would mislead.
+        run = Run(box, budget, _own_generator(rng), box.encode(self._starts), has_gradients=bool(jac) and not items)
+        self._engine = Engine(self._method, run, {})
+        self._prepare(first=True)
+
+    @property
+    def done(self) -> bool:
+        """Whether the budget is spent or the method has converged."""
+        return len(self._points) == 0
+
+    @property
+    def wants_gradients(self) -> bool:
+        """Whether the next `tell` needs gradients. Never true unless `jac` was."""
+        return self._engine.run.wants_gradients and not self.done
+
+    def ask(self) -> Array:
+        """The next points, as the rows of a new (n, d) array. They stay the same until `tell`; n is 0 once `done`."""
+        return self._points.copy()
+
+    def tell(self, values: ArrayLike, gradients: ArrayLike | None = None) -> None:
+        """Give the value of each asked point, or as (n, m) its residuals, whose sum of squares is then its value.
+
+        NaN and infinite values count as worst. A refused call changes nothing, so it can be made again.
+        """
+        if self.done:
+            raise InputError("the search is done, so there is nothing to tell. Test `done` before `ask`.")
+        scores, residuals = self._read_values(values)
+        slopes = self._read_gradients(gradients) if self._engine.run.wants_gradients else None
+        self._residual_count = 0 if residuals is None else residuals.shape[1]
+        self._record.add(self._points, scores)
+        self._record.njev += 0 if slopes is None else len(slopes)
+        self._record.nit += 1
+        reply = Reply(scores, residuals if self._method.uses_residuals else None, slopes)
+        self._engine.feed(reply if self._constraints is None else self._with_refused(reply))
+        self._prepare()
+
+    def result(self) -> OptimizeResult:
+        """The best point so far, with the fields that `minimize` returns."""
+        record = self._record
+        stop = "stopped" if not self.done else "converged" if self._engine.converged else "max_evals"
+        found = bool(np.isfinite(record.fun))
+        result = OptimizeResult(
+            x=record.x.copy(),
+            fun=record.fun,
+            success=found and self.done,
+            message=_message(stop, found, allowed=self._constraints is None or record.miss == 0),
+            stop=stop,
+            method=self._name,
+            nfev=record.nfev,
+            njev=record.njev,
+            nit=record.nit,
+            history=np.array(record.history, dtype=float).reshape(-1, 2),
+        )
+        if self._constraints is not None:
+            result.maxcv = result.constr_violation = self._constraints.violation(record.x)
+        return result
+
+    def members(self) -> OptimizeResult:
+        """As `result`, but `x` (n, d) and `fun` (n,) are all the answers that the method holds, best first.
+
+        Those are the optima in the memory of `cab`, the minima of `hill-valley`, and the others' population.
+        """
+        box, record = self._box, self._record
+        unit, values = np.empty((0, len(box.free))), np.empty(0)
+        if "values" in self._engine.state:
+            unit, values = self._method.members(self._engine.state)
+        order = np.argsort(values, kind="stable")[: np.count_nonzero(values < INFEASIBLE)]
+        points, values = self._decode(unit[order], exact_starts=True)[0], values[order]
+        if record.fun < values.min(initial=np.inf):
+            apart = np.abs(box.encode(points) - box.encode(record.x[None])).max(axis=1, initial=0) > _SAME_POINT
+            points, values = np.vstack([record.x, points[apart]]), np.append(record.fun, values[apart])
+        return OptimizeResult(self.result(), x=points, fun=values)
+
+    def to_bytes(self) -> bytes:
+        """The whole search, for `from_bytes`. It may be called at any moment."""
+        box, run = self._box, self._engine.run
+        problem = {
+            "bounds": np.column_stack([box.low, box.high]).tolist(),
+            "method": self._name,
+            "max_evals": run.budget,
+            "x0": self._starts.tolist() or None,
+            "jac": run.has_gradients,
+            "integrality": box.integer.tolist(),
+            "options": self._method.model_dump(),
+        }
+        count = 0 if self._constraints is None else len(self._constraints.items)
+        return checkpoint.pack(problem, count, self._record, self.members().x, self._engine)
+
+    @classmethod
+    def from_bytes(cls, data: bytes, *, constraints: Any = ()) -> Optimizer:
+        """Go on with a stored search. Constraints are code, which is not stored, so give them again.
+
+        The search goes on exactly as if it had never stopped. Where another release or platform computes other
+        points, it warns, and spends the rest of the budget on a new search from the stored answers.
+        """
+        stored, items = checkpoint.unpack(data), read_constraints(constraints)
+        if len(items) != stored.constraints:
+            raise InputError(f"the search had {stored.constraints} constraints, and {len(items)} were given.")
+        self = cls(**stored.problem, constraints=items, rng=0)
+        self._record, run = stored.record, self._engine.run
+        engine = stored.replay(self._method, run)
+        if engine is None:
+            message = "this release or platform cannot retrace the stored search; it goes on from its best points"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            self._starts = stored.members
+            run.starts, run.spent, run.wants_gradients = self._box.encode(stored.members), stored.spent, False
+        self._engine = engine or Engine(self._method, run, {})
+        self._prepare(first=engine is None or stored.spent == 0)
+        return self
+
+    def _progress(self) -> Step:
+        record, run = self._record, self._engine.run
+        objective = record.fun if record.fun < np.inf else None
+        return Step(run.spent, run.budget, objective, record.x.copy(), run.stage or self._name)
+
+    def _salvage(self, first_values: Array) -> None:
+        """Count the points of a batch that were evaluated before an exception ended it."""
+        self._record.add(self._points, _scores(first_values))
+
+    def _prepare(self, first: bool = False) -> None:
+        """Decode the method's batch. Points that break the constraints are answered here, and never asked."""
+        while True:
+            points, self._misses = self._decode(self._engine.batch, exact_starts=first)
+            if self._constraints is None or len(points) == 0:
+                self._points = points
+                return
+            refused = self._misses > 0
+            if refused.any():
+                self._record.add_refused(points[refused], self._misses[refused])
+            self._points = points[~refused]
+            if len(self._points):
+                return
+            self._engine.feed(self._with_refused(Reply(np.empty(0))))
+
+    def _decode(self, unit: Array, exact_starts: bool) -> tuple[Array, Any]:
+        points = self._box.decode(unit)
+        if exact_starts:  # the way into the cube and back may round
+            known = dict(zip(map(bytes, self._engine.run.starts), self._starts, strict=True))
+            for row, key in enumerate(map(bytes, unit)):
+                points[row] = known.get(key, points[row])
+        if self._constraints is None:
+            return points, None
+        misses = np.empty(len(points))
+        for row, x in enumerate(points):
+            points[row], misses[row] = self._constraints.repair(x.copy())
+        return points, misses
+
+    def _with_refused(self, reply: Reply) -> Reply:
+        allowed = self._misses == 0
+        values, residuals = INFEASIBLE * (1 + np.minimum(self._misses, 1e50)), None
+        values[allowed] = reply.values
+        if reply.residuals is not None:
+            residuals = np.full((len(values), reply.residuals.shape[1]), np.nan)
+            residuals[allowed] = reply.residuals
+        return Reply(values, residuals)
+
+    def _read_values(self, given: ArrayLike) -> tuple[Array, Array | None]:
+        values, count = as_numbers("the objective's values", given), len(self._points)
+        if values.ndim not in (1, 2) or len(values) != count or values.size == 0:
+            raise InputError(f"{count} points need values of shape ({count},) or ({count}, m), not {values.shape}.")
+        if self._residual_count not in (None, 0 if values.ndim == 1 else values.shape[1]):
+            before = f"{self._residual_count} residuals" if self._residual_count else "one value"
+            raise InputError(f"the values have shape {values.shape}, but each earlier point had {before}.")
+        return _scores(values), values if values.ndim == 2 else None
+
+    def _read_gradients(self, given: ArrayLike | None) -> Array:
+        gradients = None if given is None else as_numbers("the gradients", given)
+        if gradients is None or gradients.shape != self._points.shape:
+            got = "none" if gradients is None else gradients.shape
+            raise InputError(f"these points need gradients of shape {self._points.shape}, and got {got}.")
+        with np.errstate(all="ignore"):
+            return gradients[:, self._box.free] * self._box.width
+
+
+def read_budget(max_evals: Any, dim: int) -> int:
+    if max_evals is None:
+        return max(2000 * dim, 5000)
+    if isinstance(max_evals, bool) or not isinstance(max_evals, Real) or not 1 <= float(max_evals) < np.inf:
+        raise InputError(f"max_evals must be a number of 1 or more, not {max_evals!r}.")
+    return int(float(max_evals))
+
+
+def read_rng(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be an integer of 0 or more, a numpy Generator or None, not {rng!r}.") from None
+
+
+def _scores(values: Array) -> Array:
+    """One number for each point, with inf for every kind of failure."""
+    if values.ndim == 2:
+        with np.errstate(all="ignore"):
+            values = (values * values).sum(axis=1)
+    return np.where(np.isfinite(values), values, np.inf)
+
+
+def _own_generator(rng: Any) -> np.random.Generator:
+    """A stream of a known kind that nobody else draws from, so that it can be stored and retraced."""
+    return np.random.Generator(np.random.PCG64(read_rng(rng).integers(2**63, size=2)))
+
+
+def _message(stop: str, found: bool, allowed: bool) -> str:
+    if not allowed:
+        return "No point that was tried meets the constraints; x comes closest."
+    if not found:
+        return "No evaluation gave a finite value."
+    return {
+        "stopped": "The search was stopped before its end.",
+        "converged": "The method has converged.",
+        "max_evals": "The budget of evaluations is spent.",
+    }[stop]

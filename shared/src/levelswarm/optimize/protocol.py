@@ -1,0 +1,116 @@
+"""What a method is, and what it may know.
+
+A method is written as generators: `values = yield points` hands out rows of the unit cube and receives one value for
+each. It never sees the user's coordinates, a NaN or the end of the budget, where it is simply not resumed.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from levelswarm.optimize.box import Array, Box
+
+Result = TypeVar("Result")
+Search = Generator[Array, Array, Result]
+
+State = dict[str, Any]
+"""All that a method carries from one step to the next: arrays and numbers, by name."""
+
+INFEASIBLE = 1e250
+"""Values from here up only rank points: those that break a constraint by how far, then failures as inf."""
+
+
+class Point(NamedTuple):
+    x: Array
+    value: float
+
+
+@dataclass
+class Run:
+    """A method's view of the problem.
+
+    Attributes:
+        starts: The user's `x0`, as rows of the cube. A method evaluates them in its first batch.
+        has_gradients: Whether the caller can give gradients. If so, a method sets `wants_gradients` before a `yield`
+            and finds them in `gradients` after it.
+        residuals: The vectors behind the last values, if the caller gave vectors and the method `uses_residuals`.
+    """
+
+    box: Box
+    budget: int
+    rng: np.random.Generator
+    starts: Array
+    has_gradients: bool
+    spent: int = 0
+    stage: str = ""
+    wants_gradients: bool = False
+    gradients: Array | None = None
+    residuals: Array | None = None
+
+    @property
+    def dim(self) -> int:
+        return len(self.box.free)
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.spent
+
+    def population(self, size: int) -> Array:
+        """The starts, filled up to `size` with uniform points."""
+        return np.vstack([self.starts, self.rng.random((max(size - len(self.starts), 0), self.dim))])
+
+
+class Method(BaseModel):
+    """A method's options, as fields, and its rules. Everything that changes lives in the state or in `run.rng`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    uses_residuals: ClassVar[bool] = False
+
+    def check(self, box: Box) -> None:
+        """Raise `InputError` if the options do not suit these bounds."""
+
+    @abstractmethod
+    def start(self, run: Run, state: State) -> Search[None]:
+        """Fill the empty state."""
+
+    @abstractmethod
+    def step(self, run: Run, state: State) -> Search[bool]:
+        """Advance the state by one generation, and return whether the search has converged."""
+
+    def members(self, state: State) -> tuple[Array, Array]:
+        """The points that the method holds as its answers, and their values."""
+        return state["x"], state["values"]
+
+
+def best_of(points: Array, values: Array) -> Point:
+    index = values.argmin()
+    return Point(points[index], float(values[index]))
+
+
+def better(first: Point, second: Point) -> Point:
+    return second if second.value < first.value else first
+
+
+def evaluate(x: Array) -> Search[Point]:
+    values = yield x[None]
+    return Point(x, float(values[0]))
+
+
+def clip(points: Array) -> Array:
+    """Into the cube. Three times as quick as `np.clip` on the small arrays of a search."""
+    return np.minimum(np.maximum(points, 0.0), 1.0)
+
+
+def spread_of(values: Array) -> float:
+    """A positive scale of the objective that outliers and failures do not sway."""
+    usable = values[values < INFEASIBLE]
+    if len(usable) == 0:
+        return 1.0
+    deviations = np.abs(usable - np.median(usable))
+    return float(np.median(deviations) or deviations.max() or 1.0)

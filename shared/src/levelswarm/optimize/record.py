@@ -1,0 +1,43 @@
+"""The best point so far and the counts, in the user's coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from levelswarm.optimize.box import Array
+
+
+@dataclass
+class Record:
+    """What a result reports.
+
+    Attributes:
+        miss: By how much `x` breaks the constraints: 0 once any point was allowed, inf before the first point.
+        history: The evaluation count and the value at each improvement.
+    """
+
+    x: Array
+    fun: float = np.inf
+    miss: float = np.inf
+    nfev: int = 0
+    njev: int = 0
+    nit: int = 0
+    history: list[tuple[int, float]] = field(default_factory=list)
+
+    def add(self, points: Array, values: Array) -> None:
+        """Count evaluated points, whose failures are already inf."""
+        if self.miss > 0:
+            self.x, self.miss = points[0].copy(), 0.0
+        for index, value in enumerate(values.tolist()):
+            if value < self.fun:
+                self.x, self.fun = points[index].copy(), value
+                self.history.append((self.nfev + index + 1, value))
+        self.nfev += len(values)
+
+    def add_refused(self, points: Array, misses: Array) -> None:
+        """Keep the point that comes closest to the constraints, for as long as none has met them."""
+        index = misses.argmin()
+        if misses[index] < self.miss:
+            self.x, self.miss = points[index].copy(), float(misses[index])

@@ -1,0 +1,98 @@
+"""`minimize` and `find_minima`: the ask and tell loop, run on the user's function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from levelswarm.errors import InputError
+from levelswarm.optimize.objective import Mapper, Objective
+from levelswarm.optimize.optimizer import Optimizer
+from levelswarm.steps import OnStep
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    method: str = "auto",
+    max_evals: int | None = None,
+    rng: Any = None,
+    args: Any = (),
+    x0: ArrayLike | None = None,
+    jac: Callable[..., Any] | bool | None = None,
+    vectorized: bool = False,
+    workers: int | Mapper = 1,
+    integrality: ArrayLike | None = None,
+    constraints: Any = (),
+    residuals: bool = False,
+    options: Mapping[str, Any] | None = None,
+    on_step: OnStep | None = None,
+) -> OptimizeResult:
+    """Find the lowest value of a function in a box.
+
+    Args:
+        fun: Called as `fun(x, *args)`. NaN and infinite values count as worst. An exception from it reaches the
+            caller with the result so far as its attribute `best`.
+        bounds: A (low, high) pair for each axis, or a `scipy.optimize.Bounds`. Equal ends hold an axis fixed.
+        method: One of `METHOD_NAMES`.
+        max_evals: The most points to evaluate, finite differences included. By default 2,000 for each free axis,
+            and at least 5,000.
+        rng: A seed or a `numpy.random.Generator`.
+        args: Further arguments of `fun` and `jac`.
+        x0: A point, or rows of points, to evaluate first and to search from.
+        jac: The gradient of the value as a function like `fun`, or true if `fun` returns (value, gradient).
+        vectorized: `fun`, `jac` and nonlinear constraints take n points as the columns of a (d, n) array.
+        workers: A number of processes, -1 for one a core, or a function like `map`. The result does not depend on it.
+        integrality: For each axis, whether it takes only integers.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or `Bounds`, or several. `fun` is called only
+            at points that meet them.
+        residuals: `fun` returns a vector, whose sum of squares is the value.
+        options: The method's own settings, by name.
+        on_step: Called after each batch, with the evaluations as `index` and the best point as `state`.
+
+    Returns:
+        `x`, `fun`, `success`, `message`, `nfev`, `njev` and `nit` (batches) as in SciPy, and `maxcv` under
+        constraints. `stop` is "max_evals", "converged" or "stopped"; `history` has a row (evaluations, value) for
+        each improvement.
+    """
+    objective = Objective(fun, args, jac, vectorized, residuals, workers)
+    search = Optimizer(
+        bounds,
+        method=method,
+        max_evals=max_evals,
+        rng=rng,
+        x0=x0,
+        jac=objective.has_gradients,
+        integrality=integrality,
+        constraints=objective.pointwise(constraints),
+        options=options,
+    )
+    _drive(search, objective, on_step, Optimizer.result)
+    return search.result()
+
+
+def _drive(
+    search: Optimizer, objective: Objective, on_step: OnStep | None, report: Callable[[Optimizer], OptimizeResult]
+) -> None:
+    if on_step is not None and not callable(on_step):
+        raise InputError(f"on_step must be a function of one Step, not {on_step!r:.80}.")
+    with objective.mapper() as mapper:
+        try:
+            while not search.done:
+                values, gradients = objective(search.ask(), search.wants_gradients, mapper)
+                search.tell(values, gradients)
+                objective.outputs = []
+                if on_step is not None and on_step(search._progress()):
+                    return
+        except BaseException as error:
+            with suppress(Exception):  # whatever else is broken, the caller must get the first error
+                search._salvage(objective.values())
+            with suppress(Exception):
+                vars(error)["best"] = report(search)
+                error.add_note("levelswarm.optimize: the result so far is this exception's attribute `best`.")
+            raise
