@@ -1,0 +1,42 @@
+"""A package's typer application, and how its errors become messages and exit codes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+from levelswarm.command.console import EXPECTED_ERRORS, INTERRUPTED, complain
+from levelswarm.command.options import Version
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # typer ends quietly on a closed pipe
+        except EXPECTED_ERRORS as error:
+            raise typer.Exit(complain(error)) from None
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+
+
+def make_app(name: str, summary: str) -> typer.Typer:
+    """An application with `--version`, whose commands report bad input without a traceback."""
+    app = typer.Typer(
+        name=name,
+        cls=_Commands,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # rich's help takes longer to import than the rest of the command
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+
+    @app.callback(help=summary)
+    def _options(version: Version = False) -> None:
+        """Makes the application a group, even while it has one command."""
+
+    return app

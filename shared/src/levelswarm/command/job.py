@@ -1,0 +1,126 @@
+"""What a package hands to `run_batch`, and what it gets back for each input."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from levelswarm.command.options import CommonOptions
+from levelswarm.steps import OnStep
+
+
+@dataclass(frozen=True)
+class Output:
+    """An option that names files to write: `-o`, `--preview`, or a package's own.
+
+    Attributes:
+        name: The option without its dashes. It is the key of `Outcome.writers` and `Task.targets`.
+        paths: What the user typed.
+        formats: Lower-case extensions; the first is used in a folder. With "", the writer gets a folder to fill.
+        gathered: The formats in which one file can hold many inputs. `Job.gather` writes those.
+    """
+
+    name: str
+    paths: Sequence[str | Path]
+    formats: tuple[str, ...]
+    gathered: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Item:
+    """One piece of work: an input file, or one part of it, such as a wavelength.
+
+    Attributes:
+        path: The input.
+        part: Joins the names of the outputs when the input has several parts.
+        suffix: The format for `-o FOLDER`, where it is not the job's first.
+        reads: Other files that the work reads. No output may replace them.
+        key: Anything that `Job.run` needs to find the part again.
+    """
+
+    path: Path
+    part: str = ""
+    suffix: str | None = None
+    reads: tuple[Path, ...] = ()
+    key: Any = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """An item, with all that is needed to work on it.
+
+    Pass `options.seed` as the library's `rng`, so that each input has its own stream whatever its name or place, and
+    pass `on_step` on: it shows progress, and returns true after Ctrl-C.
+    """
+
+    item: Item
+    options: CommonOptions
+    targets: Mapping[str, Sequence[Path]]
+    on_step: OnStep
+
+    def wants(self, output: str, *formats: str) -> bool:
+        """Whether that option asks for a file in one of these formats, or in any if none is named."""
+        return any(not formats or path.suffix.lower() in formats for path in self.targets.get(output, ()))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result of a task, ready to be written and reported.
+
+    Attributes:
+        summary: A line or a few for people.
+        stop: Why the work ended.
+        writers: For each `Output.name`, a function that writes a file in the format of its path's extension.
+        parameters: The settings used, those chosen automatically too.
+        details: The package's own keys of the JSON line.
+        notes: What the user should know, such as a guess that was made.
+        share: What `Job.gather` needs of this input. It is kept until the batch ends, so keep it small.
+    """
+
+    summary: str
+    stop: str
+    writers: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    objective: float | None = None
+    lower_bound: float | None = None
+    bound_of: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    share: Any = None
+
+
+class Job(ABC):
+    """A command's work, apart from batches, files and messages.
+
+    Attributes:
+        label: Names the outputs when `-o` is left out: `<stem>-<label>.<ext>`, or `<label>` for several inputs.
+        input_suffixes: The endings of the files that are taken from a folder. With none, a folder is itself an input.
+        formats: The extensions that `-o` takes; with none, the command writes nothing.
+        gathered: Those of them in which one file can hold many inputs.
+        previews: The extensions that `--preview` takes.
+    """
+
+    label: str
+    input_suffixes: tuple[str, ...] = ()
+    formats: tuple[str, ...] = ()
+    gathered: tuple[str, ...] = ()
+    previews: tuple[str, ...] = (".png", ".gif")
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        """The work that an input holds. This runs for all inputs before any work starts, so read only headers."""
+        return [Item(path)]
+
+    def extra_outputs(self) -> list[Output]:
+        """The package's own options that name files to write."""
+        return []
+
+    @abstractmethod
+    def run(self, task: Task) -> Outcome:
+        """Read the input and solve it. Write nothing: that is for the outcome's writers."""
+
+    def gather(self, output: str, path: Path, shares: Sequence[tuple[Item, Any]]) -> None:
+        """Write one file in a gathered format from the `Outcome.share` of one or more items."""
+        raise NotImplementedError(f"{type(self).__name__} lists gathered formats, so it must define gather")

@@ -1,0 +1,109 @@
+"""Which files a batch will write, settled before any work starts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from levelswarm.command.job import Item, Job, Output
+from levelswarm.command.options import CommonOptions
+from levelswarm.command.writing import check_writable, file_identity
+from levelswarm.errors import InputError
+
+STEM = "{stem}"
+
+
+@dataclass(frozen=True)
+class Target:
+    """A file to write. `Job.gather` writes a gathered one; a pooled one waits for all items."""
+
+    output: str
+    path: Path
+    gathered: bool = False
+    pooled: bool = False
+
+
+def list_outputs(job: Job, options: CommonOptions, several: bool) -> list[Output]:
+    """The options that name files, with a name chosen for a missing `-o`."""
+    paths = options.output
+    if not paths and job.formats:
+        if not several:
+            paths = (f"{STEM}-{job.label}",)
+        else:
+            paths = (job.label + (job.formats[0] if job.formats[0] in job.gathered else "/"),)
+    outputs = [Output("output", paths, job.formats, job.gathered), Output("preview", options.preview, job.previews)]
+    outputs += job.extra_outputs()
+    for output in outputs:
+        for text in map(str, output.paths):
+            _check_format(output, text, several)
+    return outputs
+
+
+def _is_folder(text: str) -> bool:
+    return STEM not in Path(text).name and (text.endswith(("/", os.sep)) or not _suffix(text) or Path(text).is_dir())
+
+
+def _suffix(text: str) -> str:
+    return Path(text).suffix.lower()
+
+
+def _check_format(output: Output, text: str, several: bool) -> None:
+    if _is_folder(text) or not _suffix(text):
+        return
+    if _suffix(text) not in output.formats:
+        raise InputError(
+            f"{text}: --{output.name} cannot write {_suffix(text)} files. "
+            f"Use {', '.join(filter(None, output.formats))}, or end a folder's name with a slash."
+        )
+    if several and STEM not in text and _suffix(text) not in output.gathered:
+        pattern = Path(text).with_suffix("") / (STEM + _suffix(text))
+        raise InputError(
+            f"{text}: one file cannot hold several inputs. Give a folder, or a pattern such as '{pattern}'."
+        )
+
+
+def targets_of(item: Item, stem: str, outputs: Sequence[Output]) -> list[Target]:
+    """The files that an item's outcome goes to."""
+    part = f"_{item.part}" if item.part else ""
+    targets = []
+    for output in outputs:
+        for text in map(str, output.paths):
+            usual = (item.suffix if output.name == "output" else None) or output.formats[0]
+            suffix = usual if _is_folder(text) or not _suffix(text) else _suffix(text)
+            gathered = suffix in output.gathered
+            pooled = gathered and STEM not in text and not _is_folder(text)
+            if pooled:
+                path = text
+            elif _is_folder(text):
+                path = str(Path(text) / (STEM + part + suffix))
+            else:
+                path = str(Path(text).with_suffix("")) + part + (Path(text).suffix or suffix)
+            targets.append(Target(output.name, Path(path.replace(STEM, stem)).expanduser(), gathered, pooled))
+    return list(dict.fromkeys(targets))
+
+
+def check_targets(plan: Iterable[Sequence[Target]], reads: Iterable[Path], options: CommonOptions) -> None:
+    """Refuse a plan that would write a file twice, replace an input, or replace an output unasked."""
+    inputs = {file_identity(path) for path in reads} - {None}
+    claimed: dict[str, Target] = {}
+    for targets in plan:
+        for target in targets:
+            place = os.path.realpath(target.path)
+            if place in claimed:
+                if target.pooled and claimed[place] == target:
+                    continue
+                raise InputError(f"{target.path}: two outputs would have this name. Give each its own folder or name.")
+            claimed[place] = target
+            if file_identity(target.path) in inputs:
+                raise InputError(f"{target.path}: this is an input, which is never overwritten. Choose another output.")
+            check_writable(target.path, overwrite=options.overwrite or options.resume)
+
+
+def by_output(targets: Iterable[Target]) -> Mapping[str, Sequence[Path]]:
+    """The targets' paths under each option's name."""
+    paths: dict[str, list[Path]] = {}
+    for target in targets:
+        paths.setdefault(target.output, []).append(target.path)
+    return paths

@@ -1,0 +1,104 @@
+import math
+
+import pytest
+from pydantic import Field
+
+from levelswarm import InputError
+from levelswarm.files import Settings, read_settings, read_table, read_text, write_table
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "file"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_text_is_the_same_however_saved(saved, encoding, ending):
+    assert read_text(saved(f"5 µm{ending}é".encode(encoding))) == "5 µm\né"
+
+
+def test_binary_and_oversized_files_are_refused(saved):
+    with pytest.raises(InputError, match="not text"):
+        read_text(saved(b"\x89PNG\0\0"))
+    with pytest.raises(InputError, match="--max-size 4"):
+        read_text(saved("four"), max_size=3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,y\n1.5,-2\n3,4.25\n",
+        "X;Y\n1,5;-2\n3;4,25\n",
+        "My points, 2020 survey\n\nx;y;\n1,5;-2;\n;;\n3;4,25;\n",
+        "sep=;\nx;y\n1.5;\N{MINUS SIGN}2\n3;4.25",
+        '"x","y"\n"1,5","-2"\n"3","4,25"\n',
+        "# made by hand\nx\ty\n1,5\t-2\n3\t4,25\n",
+        "  x   y\n  1.5  -2\n  3  4.25\n",
+        "name, x, y\nhut 2, 1.5, -2\ntop, 3, 4.25\n",
+    ],
+)
+def test_tables_as_people_save_them(saved, text):
+    table = read_table(saved(text))
+    assert (table.numbers(table.find("x")), table.numbers(table.find("lat", "y"))) == ([1.5, 3], [-2, 4.25])
+
+
+def test_a_table_needs_no_header_and_may_have_gaps(saved):
+    table = read_table(saved("1,2\n3,\n5,6\n"))
+    assert table.header == ()
+    assert table.numbers(1) == pytest.approx([2, math.nan, 6], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('x,y\n"1,234",2\n', "line 2: the comma in '1,234' is ambiguous"),
+        ("x;y\n1.5;2\n1,5;2\n", "line 3: the comma"),
+        ("x,y\n1,2\nten,2\n", "line 3: 'ten' is not a number"),
+        ("x,y\n1,2\n3,4\n5,6,7\n", "line 4 has 3 values"),
+        ("x,y\n", "no row of numbers"),
+    ],
+)
+def test_doubtful_tables_are_refused(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_table(saved(text)).numbers(0)
+
+
+def test_written_text_is_never_a_formula(tmp_path):
+    write_table(tmp_path / "t.csv", ["@a", "b", "c"], [("=1+1", -2.5, math.nan), ("-x,y", 1, None)])
+    assert (tmp_path / "t.csv").read_text() == "'@a,b,c\n'=1+1,-2.5,\n\"'-x,y\",1,\n"
+
+
+class Load(Settings):
+    force: float
+    kind: str = Field("dead", alias="as")
+
+
+class Problem(Settings):
+    load: list[Load] | None = None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[[load]]\nforse = 1", r"unknown key load\[1\].forse. Did you mean 'force'"),
+        ("[[load]]\nforce = 1\nzzz = 1", "Known: force, as"),
+        ("[[load]]", r"load\[1\].force is missing"),
+        ("[[load]]\nforce = nan", "finite"),
+        ("[[load]]\nforce = 1,5", "not valid TOML.*line 2"),
+        ("a = " + "[" * 5000, "not valid TOML"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_settings_errors_name_the_key(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        read_settings(saved(text), Problem)
+
+
+def test_settings_from_windows(saved):
+    assert read_settings(saved("\ufeff[[load]]\r\nforce = 2\r\n"), Problem).load == [Load(force=2)]
