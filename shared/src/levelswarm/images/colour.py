@@ -1,0 +1,66 @@
+"""Turning stored samples into channels in which more means brighter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+import numpy as np
+
+from levelswarm.images.image import Array
+
+_BLOCK = 1 << 18  # pixels converted at once, which bounds the floating-point temporaries
+# ITU-R BT.601 at full range, the default of TIFF and JPEG. The rows are red, green and blue.
+_RGB_FROM_YCBCR = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]])
+
+
+class Colour(Enum):
+    """What a file's samples mean."""
+
+    PLAIN = auto()  # grey, or any number of measured channels
+    MIN_IS_WHITE = auto()
+    RGB = auto()
+    PALETTE = auto()
+    CMYK = auto()
+    YCBCR = auto()
+
+    @property
+    def keeps_channels(self) -> bool:
+        """Whether each sample is a channel of its own; the other kinds all become RGB."""
+        return self in (Colour.PLAIN, Colour.MIN_IS_WHITE)
+
+
+def resolve_colour(
+    samples: Array, colour: Colour, has_alpha: bool, palette: Array | None, white: int | None
+) -> tuple[Array, Array | None]:
+    """The channels and the opacity of samples that run along the last axis."""
+    samples, alpha = (samples[..., :-1], samples[..., -1]) if has_alpha else (samples, None)
+    if palette is not None:
+        indices = samples[..., 0]
+        if indices.max() >= len(palette):
+            raise ValueError(f"a pixel uses entry {indices.max()} of a palette with {len(palette)} entries")
+        return palette[:, :3][indices], (palette[:, 3][indices] if palette.shape[1] == 4 else alpha)
+    top = white or (int(np.iinfo(samples.dtype).max) if samples.dtype.kind in "iu" else 1)
+    if colour is Colour.MIN_IS_WHITE:
+        return (~samples if samples.dtype.kind == "i" else top - samples), alpha
+    if colour is Colour.CMYK:
+        return _to_rgb(samples, lambda ink: (top - ink[:, :3]) * (1 - ink[:, 3:] / top), top), alpha
+    if colour is Colour.YCBCR:
+        neutral = np.array([0, 1, 1]) * (top + 1) / 2
+        return _to_rgb(samples, lambda block: (block - neutral) @ _RGB_FROM_YCBCR.T, top), alpha
+    return samples, alpha
+
+
+def widen_to_8_bits(samples: Array, bits: int) -> Array:
+    """Stretch 1- to 7-bit values over 0..255, as PNG decoders do, so that uint8 means one thing in every format."""
+    levels = np.rint(np.linspace(0, 255, 2**bits)).astype(np.uint8)
+    return levels[samples.astype(np.uint8, copy=False)]
+
+
+def _to_rgb(samples: Array, convert: Callable[[Array], Array], top: int) -> Array:
+    flat = samples.reshape(-1, samples.shape[-1])
+    rgb = np.empty((len(flat), 3), samples.dtype)
+    for start in range(0, len(flat), _BLOCK):
+        block = convert(flat[start : start + _BLOCK].astype(np.float64))
+        rgb[start : start + _BLOCK] = block if samples.dtype.kind == "f" else np.rint(block).clip(0, top)
+    return rgb.reshape(*samples.shape[:-1], 3)

@@ -1,0 +1,116 @@
+"""TIFF and BigTIFF, with the axes that ImageJ, OME or tifffile recorded."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from levelswarm.errors import InputError, check_size
+from levelswarm.images.colour import Colour, widen_to_8_bits
+from levelswarm.images.formats.arrays import ambiguous_axes, name_axes
+from levelswarm.images.formats.tiff_calibration import read_calibration
+from levelswarm.images.formats.tiff_series import check_pixel_data, open_series
+from levelswarm.images.image import AXES, Array
+from levelswarm.images.stored import Stored
+
+_ORIENTATION_TAG = 274
+_ALPHA_SAMPLES = (1, 2)  # premultiplied and straight
+_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+_COLOURS = {
+    "MINISBLACK": (Colour.PLAIN, 1),
+    "MINISWHITE": (Colour.MIN_IS_WHITE, 1),
+    "PALETTE": (Colour.PALETTE, 1),
+    "RGB": (Colour.RGB, 3),
+    "YCBCR": (Colour.YCBCR, 3),
+    "SEPARATED": (Colour.CMYK, 4),
+}
+
+
+def open_stored(file: BinaryIO, limit: int, resources: ExitStack) -> Stored:
+    tiff, series = open_series(file, resources)
+    page = series.keyframe
+    if page.dtype is None or not isinstance(page.bitspersample, int):
+        raise NotImplementedError(f"samples of {page.bitspersample} bits")
+    stored_axes, stored_shape = _named_axes(series)
+    sizes = dict(zip(stored_axes, stored_shape, strict=True))
+    colour, has_alpha = _colour(tiff, page, sizes)
+    # The samples of a page (S) and channels on pages of their own (C) become one axis.
+    axes = stored_axes.replace("C", "").replace("S", "") + "C"
+    shape = (*(sizes[axis] for axis in axes[:-1]), sizes.get("C", 1) * sizes.get("S", 1))
+    order = [stored_axes.index(axis) for axis in axes + "S" if axis in stored_axes]
+    bits = page.bitspersample
+    has_depth = page.dtype.kind in "bu" and colour is not Colour.PALETTE
+
+    def load() -> Array:
+        check_size(math.prod(page.chunks) // max(page.samplesperpixel, 1), max(limit, 2**24), "pixels in a tile")
+        check_pixel_data(tiff, series)
+        samples = series.asarray(maxworkers=1).reshape(stored_shape).transpose(order).reshape(shape)
+        if has_depth and bits < 8:
+            return widen_to_8_bits(samples, bits)
+        return samples.astype(np.uint8) if samples.dtype == bool else samples
+
+    calibration = read_calibration(tiff, series)
+    orientation = page.tags.valueof(_ORIENTATION_TAG, 1)
+    return Stored(
+        axes,
+        shape,
+        load,
+        colour,
+        has_alpha,
+        palette=(lambda: _palette(page)) if colour is Colour.PALETTE else None,
+        orientation=orientation if isinstance(orientation, int) else 1,
+        channels=calibration.channels,
+        spacing=calibration.spacing,
+        unit=calibration.unit,
+        white=2**bits - 1 if has_depth and 8 < bits < 8 * page.dtype.itemsize else None,
+    )
+
+
+def _named_axes(series: Any) -> tuple[str, tuple[int, ...]]:
+    """The series' axes as letters of "TZYXCS". One axis that the file leaves unnamed holds slices."""
+    if series.kind == "shaped" and set(series.axes) <= set("QYX"):  # a bare array, saved with only its shape
+        return name_axes(series.shape)
+    kept = [(axis, size) for axis, size in zip(series.axes, series.shape, strict=True) if size != 1 or axis in "YX"]
+    axes = "".join(axis for axis, _ in kept)
+    if "C" not in axes:
+        axes = axes.replace("E", "C")  # wavelengths
+    unnamed = [axis for axis in axes if axis not in AXES + "S"]
+    if len(unnamed) == 1 and "Z" not in axes:
+        axes = axes.replace(unnamed[0], "Z")
+    if len(set(axes)) < len(axes) or not set("YX") <= set(axes) <= set(AXES + "S"):
+        raise ambiguous_axes(series.shape)
+    return axes, tuple(size for _, size in kept)
+
+
+def _colour(tiff: Any, page: Any, sizes: dict[str, int]) -> tuple[Colour, bool]:
+    """What the samples mean, and whether the last is opacity."""
+    name = getattr(page.photometric, "name", str(page.photometric))
+    if "PhotometricInterpretation" not in page.tags:
+        name = "MINISWHITE" if page.bitspersample == 1 else "RGB" if page.samplesperpixel == 3 else "MINISBLACK"
+    if name not in _COLOURS:
+        raise InputError(f"its colours are stored as {name}, which cannot be read. Save it as RGB or grey.")
+    colour, needed = _COLOURS[name]
+    if colour is Colour.PALETTE and (tiff.is_imagej or tiff.is_ome or tiff.is_lsm):
+        colour = Colour.PLAIN  # a microscope's colour map is for display; the stored values are the data
+    if colour is Colour.YCBCR and page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1:
+        colour = Colour.RGB  # the JPEG decoder converts
+    # Bio-Formats may declare the samples of a colour page as channels.
+    samples = sizes.get("S", page.samplesperpixel)
+    is_whole_pixel = sizes.get("C", 1) * sizes.get("S", 1) == samples
+    if colour.keeps_channels:
+        return colour, is_whole_pixel and samples > 1 and any(kind in _ALPHA_SAMPLES for kind in page.extrasamples[-1:])
+    if is_whole_pixel and samples - needed in (0, 1):
+        return colour, samples > needed
+    if colour is Colour.RGB:  # several colour pictures, or more bands than a picture has
+        return Colour.PLAIN, False
+    raise NotImplementedError(f"{name} colours with {samples} samples")
+
+
+def _palette(page: Any) -> Array:
+    if page.colormap is None:
+        raise ValueError("its palette is missing")
+    colours = page.colormap.T
+    return (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)  # old writers store 8 bits

@@ -1,0 +1,101 @@
+"""An image as the reader returns it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from levelswarm.errors import InputError
+
+Array = NDArray[Any]
+AXES = "TZYXC"
+RGB = ("red", "green", "blue")
+
+
+@dataclass(frozen=True)
+class ImageDescription:
+    """The axes and shape that `read_image` gives for a file."""
+
+    axes: str
+    shape: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Upright pixels, with what is needed to interpret them.
+
+    Attributes:
+        pixels: The values in their stored type, with palette, CMYK, YCbCr, min-is-white and rescaling resolved.
+        axes: A letter for each axis of `pixels`, in the order "TZYXC". T, Z and C appear only if longer than one.
+        channels: A name for each channel.
+        spacing: The size of a pixel along Z (if there is one), Y and X, or None if the file is not calibrated.
+        unit: The unit of `spacing`, such as "µm", or None if the file names none.
+        alpha: The opacity, shaped like one channel, or None.
+        indices: The palette entry of each pixel, shaped like one channel, or None if there is no palette.
+        white: The value of white where the file states one that its type does not imply, such as 4095 for 12 bits.
+    """
+
+    pixels: Array
+    axes: str
+    channels: tuple[str, ...] = ("grey",)
+    spacing: tuple[float, ...] | None = None
+    unit: str | None = None
+    alpha: Array | None = None
+    indices: Array | None = None
+    white: int | None = None
+
+    @property
+    def is_rgb(self) -> bool:
+        """Whether the channels are the red, green and blue of a colour picture."""
+        return self.channels == RGB
+
+    def frame(self, t: int) -> Image:
+        """One time point, sharing this image's memory. An image with no T axis is its own frame 0."""
+        count = len(self.pixels) if "T" in self.axes else 1
+        if not -count <= t < count:
+            raise InputError(f"there is no frame {t}: the image has frames 0 to {count - 1}.")
+        if "T" not in self.axes:
+            return self
+        return replace(
+            self,
+            pixels=self.pixels[t],
+            axes=self.axes[1:],
+            alpha=None if self.alpha is None else self.alpha[t],
+            indices=None if self.indices is None else self.indices[t],
+        )
+
+    def grey(self) -> NDArray[np.float32]:
+        """The mean of the channels as a new float32 array, (rows, columns) or (z, rows, columns), with white high.
+
+        Integers are scaled to 0..1 by their bit depth. Floats have none, so they keep their values, NaN included.
+        """
+        if "T" in self.axes:
+            raise InputError(f"it is a time series of {len(self.pixels)} frames. Pick one with .frame(t) first.")
+        first, *others = np.moveaxis(self.pixels, -1, 0) if "C" in self.axes else [self.pixels]
+        count = 1 + len(others)
+        black, white = self._black_and_white()
+        with np.errstate(over="ignore", invalid="ignore"):
+            grey = first.astype(np.float32, order="C")
+            for channel in others:  # in place, so that the result is the only large array
+                np.add(grey, channel, out=grey)
+            if black:
+                grey -= np.float32(count * black)
+            grey /= np.float32(count * (white - black))
+        return grey
+
+    def _black_and_white(self) -> tuple[int, int]:
+        pixels = self.pixels
+        if pixels.dtype.kind not in "iu":
+            return 0, 1
+        # Zero stays black unless something is darker. The type's own minimum would cost float32 its precision.
+        black = min(0, int(pixels.min())) if pixels.dtype.kind == "i" else 0
+        if self.white is not None:
+            return black, max(self.white, int(pixels.max()))
+        if pixels.dtype.itemsize <= 2:
+            return black, int(np.iinfo(pixels.dtype).max)
+        # No sensor fills 32 or 64 bits: such a type is a container for shallower values.
+        highest = int(pixels.max())
+        return black, next(2**bits - 1 for bits in (8, 16, 32, 64) if highest < 2**bits)

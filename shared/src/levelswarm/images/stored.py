@@ -1,0 +1,130 @@
+"""A file's pixels as it stores them, and the way from there to an upright `Image`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from levelswarm.errors import InputError, check_size
+from levelswarm.images.colour import Colour, resolve_colour
+from levelswarm.images.image import AXES, RGB, Array, Image, ImageDescription
+
+# The EXIF and TIFF orientations: whether rows and columns swap, and then which of them run backwards.
+_ORIENTATIONS = {
+    2: (False, "X"),
+    3: (False, "YX"),
+    4: (False, "Y"),
+    5: (True, ""),
+    6: (True, "X"),
+    7: (True, "YX"),
+    8: (True, "Y"),
+}
+_SWAP_ROWS_AND_COLUMNS = str.maketrans("YX", "XY")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a format's module learns from a header. No pixel is decoded until `load` is called.
+
+    Attributes:
+        axes: Letters of "TZYXC" in the file's order. C counts every sample, alpha included.
+        shape: The length of each axis.
+        load: Decodes the samples, or raises if any is missing.
+        colour: What the samples mean.
+        has_alpha: Whether the last sample is opacity.
+        palette: For `Colour.PALETTE`, gives rows of RGB or RGBA.
+        orientation: The EXIF or TIFF code. An unknown one leaves the image as stored.
+        channels: The file's own channel names, if it has them.
+        spacing: The pixel size by stored axis. It counts only if it covers every spatial axis.
+        unit: The unit of `spacing`.
+        white: The value of white, if that is not the largest of the type.
+    """
+
+    axes: str
+    shape: tuple[int, ...]
+    load: Callable[[], Array]
+    colour: Colour = Colour.PLAIN
+    has_alpha: bool = False
+    palette: Callable[[], Array] | None = None
+    orientation: int = 1
+    channels: tuple[str, ...] = ()
+    spacing: Mapping[str, float] = field(default_factory=dict)
+    unit: str | None = None
+    white: int | None = None
+
+    def check_size(self, limit: int) -> None:
+        """Refuse an empty or oversized image. Up to four samples count as one pixel."""
+        if min(self.shape) < 1:
+            raise InputError(f"its header gives it no pixels ({' x '.join(map(str, self.shape))}).")
+        sizes = self._upright_sizes()
+        samples = sizes.pop("C")
+        check_size(math.prod(sizes.values()) * (samples if samples > 4 else 1), limit, "pixels")
+
+    def describe(self) -> ImageDescription:
+        """The axes and shape that `decode` gives."""
+        sizes = self._upright_sizes()
+        sizes["C"] = sizes["C"] - self.has_alpha if self.colour.keeps_channels else 3
+        axes = "".join(axis for axis in AXES if axis in "YX" or sizes[axis] > 1)
+        return ImageDescription(axes, tuple(sizes[axis] for axis in axes))
+
+    def decode(self) -> Image:
+        """Load the samples and make the image."""
+        description = self.describe()
+        samples = self._upright(self.load())
+        palette = self.palette() if self.palette else None
+        pixels, alpha = resolve_colour(samples, self.colour, self.has_alpha, palette, self.white)
+        plane_shape = description.shape[: description.axes.index("X") + 1]
+        spacing = self._upright_spacing(description.axes)
+        return Image(
+            pixels=_packed(pixels, description.shape),
+            axes=description.axes,
+            channels=self._channel_names(pixels.shape[-1]),
+            spacing=spacing,
+            unit=self.unit if spacing else None,
+            alpha=None if alpha is None else _packed(alpha, plane_shape),
+            indices=None if palette is None else _packed(samples[..., 0], plane_shape),
+            white=self.white,
+        )
+
+    def _displayed(self, axes: str) -> str:
+        swapped, _ = _ORIENTATIONS.get(self.orientation, (False, ""))
+        return axes.translate(_SWAP_ROWS_AND_COLUMNS) if swapped else axes
+
+    def _upright_sizes(self) -> dict[str, int]:
+        return dict.fromkeys(AXES, 1) | dict(zip(self._displayed(self.axes), map(int, self.shape), strict=True))
+
+    def _upright(self, samples: Array) -> Array:
+        """A view with all five axes, in order."""
+        if [n for n in samples.shape if n != 1] != [n for n in self.shape if n != 1]:
+            raise ValueError(f"its header promises {self.shape} values and its data holds {samples.shape}")
+        if samples.dtype.kind not in "buif":
+            raise InputError(f"its values are of type {samples.dtype}, and only real numbers make an image.")
+        samples = to_axes(samples.reshape(self.shape), self._displayed(self.axes), AXES)
+        _, backwards = _ORIENTATIONS.get(self.orientation, (False, ""))
+        return np.flip(samples, tuple(AXES.index(axis) for axis in backwards))
+
+    def _upright_spacing(self, axes: str) -> tuple[float, ...] | None:
+        spacing = tuple(float(self.spacing.get(axis, 0)) for axis in self._displayed(axes) if axis in "ZYX")
+        return spacing if all(0 < step < math.inf for step in spacing) else None
+
+    def _channel_names(self, count: int) -> tuple[str, ...]:
+        if not self.colour.keeps_channels:
+            return RGB
+        if len(set(self.channels)) == len(self.channels) == count and all(self.channels):
+            return self.channels
+        return ("grey",) if count == 1 else tuple(f"channel {n}" for n in range(1, count + 1))
+
+
+def to_axes(values: Array, axes: str, wanted: str) -> Array:
+    """A view with the wanted axes in their order; those that the array lacks have length one."""
+    missing = [axis for axis in wanted if axis not in axes]
+    present = [*axes, *missing]
+    return values[(..., *[None] * len(missing))].transpose([present.index(axis) for axis in wanted])
+
+
+def _packed(values: Array, shape: tuple[int, ...]) -> Array:
+    """Contiguous, writable and in this machine's byte order, as compiled kernels need it."""
+    return np.require(values, values.dtype.newbyteorder("="), ["C", "W", "A"]).reshape(shape)

@@ -1,0 +1,144 @@
+"""Writing PNG and TIFF files that hold exactly the values given."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from levelswarm.errors import InputError, import_extra
+from levelswarm.images.image import AXES, Array
+from levelswarm.images.stored import to_axes
+from levelswarm.images.units import escape_unit
+
+_TIFF_TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
+_BIGTIFF_BYTES = 2**32 - 2**26  # classic TIFF addresses 4 GiB, tags included
+_LARGEST_STEP = 1e9  # TIFF keeps a resolution as a ratio of 32-bit integers
+
+
+def write_image(
+    path: str | os.PathLike[str],
+    pixels: ArrayLike,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    unit: str | None = None,
+) -> None:
+    """Write a PNG or a TIFF, as the extension says. The same arguments give the same bytes.
+
+    Args:
+        path: Ends in .png, .tif or .tiff.
+        pixels: A boolean mask is written as 0 and 255. Any other type is kept or refused, never converted.
+        axes: A letter of "TZYXC" for each axis, in any order. By default a last axis of 3 or 4 after
+            rows and columns is colour, and a further leading axis is Z.
+        spacing: The size of a pixel along each spatial axis, in the array's order. Only TIFF keeps it.
+        unit: The unit of `spacing`.
+
+    Raises:
+        InputError: The format cannot hold these pixels. Nothing is written.
+    """
+    values = np.asarray(pixels)
+    if values.dtype == bool:
+        values = values * np.uint8(255)
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    suffix = Path(path).suffix.lower()
+    try:
+        axes = _checked_axes(values.shape, axes)
+        steps = _checked_spacing(axes, spacing)
+        if suffix == ".png":
+            encoded = _encode_png(to_axes(values, axes, AXES))
+        elif suffix in (".tif", ".tiff"):
+            encoded = _encode_tiff(to_axes(values, axes, AXES), steps, unit)
+        else:
+            raise InputError("an image is written as PNG or TIFF. End the name with .png or .tif.")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    Path(path).write_bytes(encoded)
+
+
+def _checked_axes(shape: tuple[int, ...], axes: str | None) -> str:
+    if 0 in shape or len(shape) < 2:
+        raise InputError(f"an array of shape {shape} is no image: it needs rows and columns.")
+    if axes is None:
+        has_colour = len(shape) > 2 and shape[-1] in (3, 4)
+        axes = ("ZYXC" if has_colour else "ZYX")[-len(shape) :]
+        if len(axes) != len(shape):
+            raise InputError(f'the shape {shape} is ambiguous. Name its axes with letters of "{AXES}".')
+    if not (len(axes) == len(set(axes)) == len(shape) and set("YX") <= set(axes) <= set(AXES)):
+        raise InputError(
+            f'axes {axes!r} do not fit the shape {shape}. Give each axis its own letter of "{AXES}", Y and X included.'
+        )
+    return axes
+
+
+def _checked_spacing(axes: str, spacing: Sequence[float] | None) -> dict[str, float]:
+    if spacing is None:
+        return {}
+    spatial = [axis for axis in axes if axis in "ZYX"]
+    if len(spacing) != len(spatial) or not all(1 / _LARGEST_STEP <= step <= _LARGEST_STEP for step in spacing):
+        raise InputError(
+            f"spacing needs a number from 1e-9 to 1e9 for each of {', '.join(spatial)}, not {tuple(spacing)}."
+        )
+    return dict(zip(spatial, map(float, spacing), strict=True))
+
+
+def _encode_png(values: Array) -> bytes:
+    frames, slices, _, _, channels = values.shape
+    if frames > 1 or slices > 1 or channels not in (1, 3, 4):
+        raise InputError("PNG holds one grey, RGB or RGBA picture. Use .tif for slices, frames or other channels.")
+    if values.dtype not in (np.uint8, np.uint16):
+        raise InputError(f"PNG holds uint8 or uint16, not {values.dtype}. Use .tif, or convert the values.")
+    picture = values[0, 0, :, :, 0] if channels == 1 else values[0, 0]
+    return import_extra("imagecodecs", "images", "writing PNG").png_encode(np.ascontiguousarray(picture))
+
+
+def _encode_tiff(values: Array, steps: dict[str, float], unit: str | None) -> bytes:
+    if values.dtype.name not in _TIFF_TYPES:
+        raise InputError(f"TIFF holds {', '.join(_TIFF_TYPES)}, not {values.dtype}. Convert the values.")
+    frames, slices, rows, columns, channels = values.shape
+    # ImageJ takes 16-bit colour only as a single picture; in a stack it wants three channels.
+    is_colour = channels in (3, 4) if values.dtype == np.uint8 else _is_16_bit_picture(values)
+    pages: Array
+    if is_colour:
+        pages, channels = values.reshape(-1, rows, columns, channels), 1
+    else:
+        pages = to_axes(values, AXES, "TZCYX").reshape(-1, rows, columns)
+    tifffile = import_extra("tifffile", "images", "writing TIFF")
+    buffer = io.BytesIO()
+    with tifffile.TiffWriter(buffer, bigtiff=values.nbytes > _BIGTIFF_BYTES, byteorder="<") as writer:
+        # Page by page, because the library would take a stack with one column for a single page.
+        for index, page in enumerate(pages):
+            writer.write(
+                page,
+                photometric="rgb" if is_colour else "minisblack",
+                planarconfig="contig" if is_colour else None,
+                compression="zlib",
+                description=None if index else _imagej_description(frames, slices, channels, steps, unit),
+                resolution=(1 / steps["X"], 1 / steps["Y"]) if steps else (1, 1),
+                resolutionunit="none",
+                metadata=None,
+                software=False,
+                maxworkers=1,
+            )
+    return buffer.getvalue()
+
+
+def _is_16_bit_picture(values: Array) -> bool:
+    return values.dtype == np.uint16 and values.shape[:2] == (1, 1) and values.shape[-1] == 3
+
+
+def _imagej_description(frames: int, slices: int, channels: int, steps: dict[str, float], unit: str | None) -> str:
+    """Written here because tifffile's ImageJ mode refuses 32-bit labels and float64, which ImageJ opens."""
+    entries: dict[str, object] = {"ImageJ": "1.11a", "images": frames * slices * channels}
+    entries |= {"channels": channels, "slices": slices, "frames": frames, "hyperstack": "true"}
+    if channels > 1:
+        entries["mode"] = "grayscale"
+    if steps:
+        entries["unit"] = escape_unit(unit or "pixel")
+    if "Z" in steps:
+        entries["spacing"] = steps["Z"]
+    return "".join(f"{key}={value}\n" for key, value in entries.items())
