@@ -1,0 +1,179 @@
+"""The one loop that moves level sets, whatever the model, the space and the search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from levelswarm.errors import InputError, check_choice
+from levelswarm.levelset.annealing import Annealing
+from levelswarm.levelset.protocols import Field, Model, Space
+from levelswarm.levelset.search import SEARCHES, Search
+from levelswarm.steps import OnStep, Step
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """The result of `evolve`, which is also all that it needs to go on.
+
+    Attributes:
+        phi: The best level set seen.
+        stop: "converged", "max_steps", "stopped" (by `on_step`), or "nonfinite" (a speed or energy was not finite).
+        history: The least energy seen, at the start and after each step.
+        agents: Each agent's current level set.
+        energies: Their energies.
+    """
+
+    phi: Field
+    stop: str
+    history: tuple[float, ...]
+    agents: tuple[Field, ...]
+    energies: tuple[float, ...]
+
+    @property
+    def energy(self) -> float:
+        """The energy of `phi`."""
+        return self.history[-1]
+
+    @property
+    def steps(self) -> int:
+        """The number of steps taken."""
+        return len(self.history) - 1
+
+
+def evolve(
+    model: Model,
+    start: Field | Sequence[Field] | Evolution,
+    space: Space,
+    *,
+    search: str | Search = "classic",
+    max_steps: int = 500,
+    tol: float = 1e-4,
+    patience: int = 20,
+    rng: np.random.Generator | int | None = None,
+    on_step: OnStep | None = None,
+) -> Evolution:
+    """Lower a model's energy by moving the zero level of φ, which is negative inside.
+
+    Args:
+        model: The energy and its speed.
+        start: One level set, or a list with one for each agent. An earlier result goes on from where it ended:
+            with the same generator, to the same bytes as an unbroken run.
+        space: Where φ lives.
+        search: "classic", "slsm", "acsf", "mslsm", or a `Search` of your own.
+        max_steps: The most steps in all, those of an earlier result included.
+        tol: It has converged when the last `patience` steps gained no more than this share of the energy, and any
+            fading noise has faded.
+        patience: See `tol`.
+        rng: A seed or a generator.
+        on_step: Its `state` is the leader's current φ, and its `objective` that φ's energy.
+    """
+    if isinstance(search, str):
+        check_choice("search", search, SEARCHES)
+        search = SEARCHES[search]
+    state = start if isinstance(start, Evolution) else _begin(model, start, search.agents)
+    stepper = _Stepper(model, space, search, state, np.random.default_rng(rng))
+    while True:
+        if not math.isfinite(state.energy):
+            return replace(state, stop="nonfinite")
+        if _has_stalled(state.history, tol, patience) and not (search.noise and search.noise.is_fading(state.steps)):
+            return replace(state, stop="converged")
+        if state.steps >= max_steps:
+            return replace(state, stop="max_steps")
+        try:
+            state = stepper.step(state)
+        except _NotFiniteError:
+            return replace(state, stop="nonfinite")
+        leader = _leader(state.energies)
+        if on_step and on_step(Step(state.steps, max_steps, state.energies[leader], state.agents[leader])):
+            return replace(state, stop="stopped")
+
+
+def _begin(model: Model, start: Field | Sequence[Field], count: int) -> Evolution:
+    fields = [start] * count if isinstance(start, np.ndarray) else list(start)
+    if len(fields) != count or not fields:
+        raise InputError(f"the search has {count} agents and {len(fields)} starts. Give one start, or one for each.")
+    agents = tuple(np.array(phi, dtype=np.result_type(phi, np.float32)) for phi in fields)
+    energies = tuple(float(model.energy(phi)) for phi in agents)
+    leader = _leader(energies)
+    return Evolution(agents[leader], "max_steps", (energies[leader],), agents, energies)
+
+
+def _leader(energies: Sequence[float]) -> int:
+    return int(np.argmin(energies))
+
+
+def _has_stalled(history: Sequence[float], tol: float, patience: int) -> bool:
+    return len(history) > patience and history[-1 - patience] - history[-1] <= tol * abs(history[-1])
+
+
+class _NotFiniteError(Exception):
+    """The model gave a speed or an energy that cannot be followed."""
+
+
+class _Stepper:
+    """One step of every agent. All follow the leader of the step before, so their order plays no part."""
+
+    def __init__(self, model: Model, space: Space, search: Search, state: Evolution, rng: np.random.Generator) -> None:
+        self.model, self.space, self.rng = model, space, rng
+        scale = abs(state.history[0])
+        self.shake = search.noise.on(space) if search.noise else None
+        self.annealing = None if search.temperature is None else Annealing(search.temperature * scale)
+        self.pull = search.attraction and search.attraction * scale / space.integrate(np.ones_like(state.phi))
+
+    def step(self, state: Evolution) -> Evolution:
+        number, leader = state.steps + 1, _leader(state.energies)
+        moved = []
+        for agent, (phi, energy) in enumerate(zip(state.agents, state.energies, strict=True)):
+            if len(state.agents) == 1:
+                moved.append(self._explore(phi, energy, number, None))
+            elif agent == leader:
+                moved.append(self._judge(self._descend(phi, None), number))
+            else:
+                moved.append(self._explore(phi, energy, number, state.agents[leader]))
+        agents, energies = zip(*moved, strict=True)
+        best = _leader(energies)
+        phi, least = (agents[best], energies[best]) if energies[best] < state.energy else (state.phi, state.energy)
+        return Evolution(phi, state.stop, (*state.history, least), agents, energies)
+
+    def _explore(self, phi: Field, energy: float, step: int, leader: Field | None) -> tuple[Field, float]:
+        trial = self._descend(phi, leader)
+        trial, trial_energy = self._judge(self.shake(trial, step, self.rng) if self.shake else trial, step)
+        if self.annealing:
+            rise = trial_energy - energy + self._penalty(trial, leader) - self._penalty(phi, leader)
+            if not self.annealing.accepts(rise, step, self.rng):
+                return phi, energy
+        return trial, trial_energy
+
+    def _descend(self, phi: Field, leader: Field | None) -> Field:
+        speed = self.model.speed(phi)
+        if not np.isfinite(speed).all():
+            raise _NotFiniteError
+        if leader is not None:
+            speed = speed + self.pull * (2 * self._inside(leader) - 1)  # the penalty's own shape derivative
+        return self.space.advance(phi, speed)
+
+    def _judge(self, phi: Field, step: int) -> tuple[Field, float]:
+        phi = self.space.settle(phi, step)
+        energy = float(self.model.energy(phi))
+        if not math.isfinite(energy):
+            raise _NotFiniteError
+        return phi, energy
+
+    def _penalty(self, phi: Field, leader: Field | None) -> float:
+        """The price of the symmetric difference from the leader (3.78)."""
+        if leader is None:
+            return 0.0
+        mine, theirs = self._inside(phi), self._inside(leader)
+        return self.pull * self.space.integrate(mine * (1 - theirs) + theirs * (1 - mine))
+
+    def _inside(self, phi: Field) -> Field:
+        return inside_share(phi, self.space.cell)
+
+
+def inside_share(phi: Field, cell: float) -> Field:
+    """How much of each node's cell is inside, for a signed distance: a Heaviside step smoothed over one cell."""
+    return np.clip(0.5 - phi / cell, 0, 1)

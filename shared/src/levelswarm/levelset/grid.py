@@ -1,0 +1,73 @@
+"""A regular 2-D or 3-D grid as the space of an evolution."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from levelswarm.levelset.distance import signed_distance
+from levelswarm.levelset.lattice import Spacing, cell_sides, finite_field
+from levelswarm.levelset.motion import move, slope, stable_step
+from levelswarm.levelset.protocols import Field
+
+
+class Grid:
+    """A level set that is a signed distance within a narrow band, and is moved by upwind differences.
+
+    Args:
+        shape: The cells along each axis.
+        spacing: A cell's side, or one for each axis.
+        tension: The weight of the front's length (its area in 3-D) in the model's energy: one number, or a field.
+            The grid adds the motion by curvature that follows, so the model's speed must leave it out.
+        topological: The weight w of (2.18). Above 0, holes and islands can open away from the front.
+        band: The band's half-width, in the longest side of a cell.
+        reinitialize: The steps between reinitializations.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        spacing: Spacing = 1.0,
+        *,
+        tension: float | Field = 0.0,
+        topological: float = 0.0,
+        band: float = 4.0,
+        reinitialize: int = 10,
+    ) -> None:
+        self.shape, self.spacing = shape, cell_sides(shape, spacing)
+        self.cell = min(self.spacing)
+        self._tension = finite_field(tension, "the tension", shape)
+        self._most_tension = float(self._tension.max())
+        self._topological, self._band, self._reinitialize = topological, band * max(self.spacing), reinitialize
+
+    def start(self, inside: np.ndarray) -> Field:
+        """A mask of the inside, or any level set, as a signed distance within the band."""
+        return signed_distance(inside, self.spacing, band=self._band)
+
+    def points(self) -> Field:
+        """The cells' centres, in the order of the axes."""
+        return np.indices(self.shape).reshape(len(self.shape), -1).T * np.array(self.spacing)
+
+    def integrate(self, values: Field) -> float:
+        """The sum over the cells, times a cell's volume."""
+        return float(values.sum(dtype=np.float64)) * math.prod(self.spacing)
+
+    def slope(self, phi: Field) -> Field:
+        """|∇φ|."""
+        return slope(phi, self.spacing)
+
+    def advance(self, phi: Field, speed: Field) -> Field:
+        """The longest stable step."""
+        peak = float(max(speed.max(), -speed.min()))
+        dt = stable_step(peak, self.spacing, tension=self._most_tension, topological=self._topological)
+        return move(phi, speed, dt, self.spacing, tension=self._tension, topological=self._topological, band=self._band)
+
+    def settle(self, phi: Field, step: int) -> Field:
+        """Hold φ within the band, and make it a signed distance again when that is due."""
+        held = np.clip(phi, -self._band, self._band)
+        if step % self._reinitialize:
+            return held
+        distance = self.start(held)
+        # Far from the front, φ holds the topological term's progress toward a new hole or island.
+        return np.where(np.abs(distance) < self._band, distance, held) if self._topological else distance

@@ -1,0 +1,44 @@
+"""The two halves of a level-set problem: what is minimized, and where φ lives."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Field = NDArray[np.floating[Any]]
+"""One value for each node. In a level set φ, the inside is φ < 0."""
+
+
+class Model(Protocol):
+    """What is minimized. `speed` is called for a φ whose `energy` was asked before, so a model may cache its solves."""
+
+    def energy(self, phi: Field) -> float:
+        """The value that annealing and agents compare."""
+
+    def speed(self, phi: Field) -> Field:
+        """The outward normal speed at each node: the energy saved by each unit of volume that the inside gains."""
+
+
+class Space(Protocol):
+    """Where φ lives and how it moves there: a `Grid`, a mesh's nodes, or a curve. No method changes its arguments."""
+
+    @property
+    def cell(self) -> float:
+        """The distance between neighbouring nodes, which is the unit of noise."""
+
+    def points(self) -> Field:
+        """The nodes' coordinates as (nodes, dimensions), in the order of `phi.ravel()`."""
+
+    def integrate(self, values: Field) -> float:
+        """The integral of a field over the space."""
+
+    def slope(self, phi: Field) -> Field:
+        """|∇φ| at each node."""
+
+    def advance(self, phi: Field, speed: Field) -> Field:
+        """φ after one stable time step at this outward normal speed."""
+
+    def settle(self, phi: Field, step: int) -> Field:
+        """φ made fit to be judged after a step and its noise: reinitialized when due, or held to a constraint."""

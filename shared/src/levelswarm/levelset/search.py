@@ -1,0 +1,36 @@
+"""The thesis's four searches, as choices of noise, annealing and agents."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from levelswarm.levelset.noise import BasisNoise, NodeNoise
+
+
+@dataclass(frozen=True)
+class Search:
+    """How `evolve` looks past the nearest minimum. The default is plain descent.
+
+    Attributes:
+        noise: Shakes each front after its step.
+        temperature: Annealing's first temperature, as a share of the best start's energy. None accepts every step.
+        agents: The number of fronts. Of several, the best leads: it is not shaken, and the others are drawn to it.
+        attraction: The penalty for differing from the leader everywhere (3.77), as a share of the best start's energy.
+    """
+
+    noise: NodeNoise | BasisNoise | None = None
+    temperature: float | None = None
+    agents: int = 1
+    attraction: float = 0.0
+
+
+SEARCHES: Mapping[str, Search] = MappingProxyType(
+    {
+        "classic": Search(),
+        "slsm": Search(BasisNoise()),
+        "acsf": Search(NodeNoise(), temperature=0.1),
+        "mslsm": Search(NodeNoise(), temperature=0.1, agents=2, attraction=0.1),
+    }
+)
