@@ -1,24 +1,15 @@
 """The writers, read back by our reader and by other libraries."""
 
-import io
-
 import numpy as np
 import PIL.Image
 import pytest
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
+from images_helpers import noise
 
 from levelswarm import InputError
 from levelswarm.images import read_image, write_animation, write_image
-
-
-def noise(shape, dtype):
-    """Values over the whole range of the type."""
-    rng = np.random.default_rng(0)
-    if np.dtype(dtype).kind == "f":
-        return rng.normal(size=shape).astype(dtype)
-    return rng.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, shape, dtype, endpoint=True)
 
 
 @pytest.mark.parametrize("suffix", [".png", ".TIF"])
@@ -133,7 +124,7 @@ def test_animation_keeps_frames_pace_and_thin_outlines(tmp_path):
     image = read_image(tmp_path / "a.gif")
     assert image.axes == "TYXC"
     assert np.abs(image.pixels.astype(int) - [frame.copy() for frame in frames()]).max() <= 2
-    with PIL.Image.open(io.BytesIO((tmp_path / "a.gif").read_bytes())) as other:
+    with PIL.Image.open(tmp_path / "a.gif") as other:
         assert (other.info["duration"], other.info["loop"]) == (50, 0)
 
 

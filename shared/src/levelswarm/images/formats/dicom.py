@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
@@ -16,10 +17,11 @@ from levelswarm.images.stored import Stored
 _DEFERRED_BYTES = 4096  # longer elements, the pixels among them, are skipped while the header is read
 _PIXEL_ELEMENTS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _TIMING_ELEMENTS = ("FrameTime", "FrameTimeVector", "CineRate")
-# Lossless JPEG and JPEG-LS, usual in hospital archives, which pydicom decodes only with further plugins.
+# 12-bit JPEG, lossless JPEG and JPEG-LS, usual in hospital archives, which pydicom decodes only with further plugins.
 _CODECS = {
-    "1.2.840.10008.1.2.4.57": "jpeg_decode",
-    "1.2.840.10008.1.2.4.70": "jpeg_decode",
+    "1.2.840.10008.1.2.4.51": "jpeg8_decode",
+    "1.2.840.10008.1.2.4.57": "jpeg8_decode",
+    "1.2.840.10008.1.2.4.70": "jpeg8_decode",
     "1.2.840.10008.1.2.4.80": "jpegls_decode",
     "1.2.840.10008.1.2.4.81": "jpegls_decode",
 }
@@ -34,7 +36,8 @@ def open_stored(file: BinaryIO, limit: int, resources: ExitStack) -> Stored:
     shape = (int(header.get("NumberOfFrames") or 1), int(header.Rows), int(header.Columns), samples)
     has_palette = header.PhotometricInterpretation == "PALETTE COLOR"
     bits = int(header.get("BitsStored") or 0)
-    is_rescaled = any(_rescaling(header, frame) != (1, 0) for frame in (0, shape[0] - 1))
+    frames_described = len(header.get("PerFrameFunctionalGroupsSequence") or [header])
+    is_rescaled = any(_rescaling(header, frame) != (1, 0) for frame in range(frames_described))
     states_white = 1 < bits < header.BitsAllocated and not (header.PixelRepresentation or is_rescaled or has_palette)
 
     def load() -> Array:
@@ -66,26 +69,33 @@ def open_stored(file: BinaryIO, limit: int, resources: ExitStack) -> Stored:
 def _decode(pydicom: Any, dataset: Any, shape: tuple[int, ...]) -> Array:
     syntax = dataset.file_meta.TransferSyntaxUID
     if syntax in _CODECS and dataset.PhotometricInterpretation.startswith(("MONOCHROME", "RGB")):
-        decode = getattr(import_extra("imagecodecs", "images", "reading DICOM"), _CODECS[syntax])
         frames = pydicom.encaps.generate_frames(dataset.PixelData, number_of_frames=shape[0])
-        values = np.empty(shape, f"u{dataset.BitsAllocated // 8}")
-        for target, frame in zip(values, frames, strict=True):
-            if b"\xff\xd9" not in frame[-8:]:
-                raise EOFError("a frame lacks its end marker")
-            decode(frame, out=target)
-        spare_bits = dataset.BitsAllocated - dataset.BitsStored
-        signed = values.view(f"i{values.itemsize}")
-        return (signed << spare_bits) >> spare_bits if dataset.PixelRepresentation else values
+        return _decode_jpeg_frames(frames, _CODECS[syntax], dataset, shape)
     if not pydicom.pixels.get_decoder(syntax).is_available:
         raise NotImplementedError(f"compression by {syntax.name}")
     return pydicom.pixels.pixel_array(dataset).reshape(shape)
+
+
+def _decode_jpeg_frames(frames: Iterable[bytes], codec: str, dataset: Any, shape: tuple[int, ...]) -> Array:
+    decode = getattr(import_extra("imagecodecs", "images", "reading DICOM"), codec)
+    # The dataset says that the samples are RGB, where a JPEG decoder would assume YCbCr.
+    options = {"colorspace": "RGB", "outcolorspace": "RGB"} if codec == "jpeg8_decode" and shape[-1] == 3 else {}
+    values = np.empty(shape, f"u{dataset.BitsAllocated // 8}")
+    for target, frame in zip(values, frames, strict=True):
+        if b"\xff\xd9" not in frame[-8:]:
+            raise EOFError("a frame lacks its end marker")
+        target[:] = decode(frame, **options).reshape(target.shape)
+    if not dataset.PixelRepresentation:
+        return values
+    spare_bits = dataset.BitsAllocated - dataset.BitsStored
+    return (values.view(f"i{values.itemsize}") << spare_bits) >> spare_bits  # extends the sign
 
 
 def _frame_attributes(header: Any, sequence: str, frame: int) -> Any:
     """Enhanced files keep a frame's attributes in functional groups; classic ones keep them at the top."""
     for groups, index in (("PerFrameFunctionalGroupsSequence", frame), ("SharedFunctionalGroupsSequence", 0)):
         items = header.get(groups) or ()
-        if 0 <= index < len(items) and items[index].get(sequence):
+        if index < len(items) and items[index].get(sequence):
             return items[index].get(sequence)[0]
     return header
 

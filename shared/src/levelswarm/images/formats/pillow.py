@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from PIL.Image import Image as Picture
 
 _ORIENTATION_TAG = 274
-_COLOURS = {"L": Colour.PLAIN, "P": Colour.PALETTE, "RGB": Colour.RGB, "RGBA": Colour.RGB, "CMYK": Colour.CMYK}
+_COLOURS = {"L": Colour.PLAIN, "P": Colour.PALETTE, "RGB": Colour.RGB, "CMYK": Colour.CMYK}
 
 
 def open_picture(file: BinaryIO, pillow_format: str, resources: ExitStack) -> Picture:
@@ -37,8 +37,10 @@ def stored_picture(picture: Picture, frames: int = 1) -> Stored:
     """A still picture in its own mode, or an animation as the RGB frames that a viewer shows."""
     if frames > 1:
         mode = "RGBA" if picture.has_transparency_data else "RGB"
+    elif picture.mode in ("1", "L"):
+        mode = "LA" if picture.has_transparency_data else "L"
     else:
-        mode = "L" if picture.mode == "1" else picture.mode
+        mode = picture.mode
     shape = (frames, picture.height, picture.width, len(mode))
 
     def load() -> Array:
@@ -52,8 +54,8 @@ def stored_picture(picture: Picture, frames: int = 1) -> Stored:
         "TYXC",
         shape,
         load,
-        _COLOURS[mode],
-        has_alpha=mode == "RGBA",
+        _COLOURS[mode.removesuffix("A")],
+        has_alpha=mode.endswith("A"),
         palette=(lambda: _palette(picture)) if mode == "P" else None,
         orientation=exif_orientation(picture.info.get("exif")),
     )
@@ -72,6 +74,9 @@ def exif_orientation(block: bytes | None) -> int:
 
 
 def _palette(picture: Picture) -> Array:
-    picture.apply_transparency()
-    mode = "RGBA" if picture.has_transparency_data else "RGB"
-    return np.array(picture.getpalette(mode), np.uint8).reshape(-1, len(mode))
+    """All 256 entries, because GIF encoders put the transparent one beyond the end of a short palette."""
+    palette = np.frombuffer(bytes(picture.getpalette() or ()).ljust(3 * 256, b"\0"), np.uint8).reshape(-1, 3)
+    if "transparency" not in picture.info:
+        return palette
+    opacity = np.where(np.arange(256) == picture.info["transparency"], 0, 255).astype(np.uint8)
+    return np.column_stack([palette, opacity])

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import re
 import struct
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
@@ -19,6 +20,9 @@ _PAGES_ONLY = {"is_ome": False, "is_imagej": False, "is_shaped": False}
 # The tags that say where the pixels are and what they mean. A broken private tag harms nothing.
 _VITAL_TAGS = {*range(256, 260), 262, 266, 270, 273, 274, *range(277, 280), 284, 317, 320, *range(322, 326), 339, 347}
 _OME_FILE_REFERENCE = re.compile(r"<(?:\w+:)?UUID\b[^<>]*>([^<]*)</(?:\w+:)?UUID>")
+_OME_PIXELS = re.compile(r"<(?:\w+:)?Pixels\b[^<>]*>")
+_OME_PLANE_COUNT = re.compile(r"""\bSize[ZCT]\s*=\s*["'](\d+)""")
+_MOST_ABSENT_PLANES = 2**22  # the library lists every plane that the metadata promises
 _THUMBNAIL_SHARE = 1 / 4  # of the image's area, at most
 
 
@@ -33,21 +37,11 @@ def open_series(file: BinaryIO, resources: ExitStack) -> tuple[Any, Any]:
     tiff = reopen()
     _check_directories(tiff)
     if tiff.is_ome:
-        if len(set(_OME_FILE_REFERENCE.findall(tiff.ome_metadata))) == 1:  # itself, perhaps under an earlier name
-            tiff = reopen(omexml=_OME_FILE_REFERENCE.sub("", tiff.ome_metadata), is_shaped=False)
-        else:
-            tiff = reopen(is_shaped=False)
-        if not _is_complete(tiff, "ome"):
-            if len(tiff.pages) > 1:
-                raise InputError(
-                    "its OME metadata describes planes that are in other files or missing. "
-                    "Export the image as one OME-TIFF file."
-                )
-            tiff = reopen(**_PAGES_ONLY)
+        tiff = _as_ome(tiff, reopen)
     elif tiff.is_shaped or tiff.is_imagej:
         if not _is_complete(tiff, "shaped" if tiff.is_shaped else "imagej"):
-            _check_no_stack_follows(tiff)
-            tiff = reopen(**_PAGES_ONLY)  # an editor has copied the description of a larger original
+            _check_description_is_only_stale(tiff)
+            tiff = reopen(**_PAGES_ONLY)
         elif len(tiff.series) == len(tiff.pages) > 1:
             tiff = reopen(**_PAGES_ONLY)  # a stack that was appended slice by slice
     return tiff, _main_series(tiff)
@@ -87,6 +81,24 @@ def _check_directories(tiff: Any) -> None:
             raise ValueError(f"its tag {code} cannot be read")
 
 
+def _as_ome(tiff: Any, reopen: Callable[..., Any]) -> Any:
+    """The file, opened so that its series holds no plane of another file."""
+    xml = tiff.ome_metadata
+    if len(set(_OME_FILE_REFERENCE.findall(xml))) == 1:  # itself, perhaps under an earlier name
+        xml = _OME_FILE_REFERENCE.sub("", xml)
+    planes = sum(math.prod(map(int, _OME_PLANE_COUNT.findall(pixels))) for pixels in _OME_PIXELS.findall(xml))
+    if planes <= max(len(tiff.pages), _MOST_ABSENT_PLANES):
+        described = reopen(omexml=xml, is_shaped=False)
+        # Micro-Manager describes the whole acquisition in OME terms, and each file's share in ImageJ's.
+        if _is_complete(described, "ome") or _is_complete(described, "imagej"):
+            return described
+    if len(tiff.pages) > 1:
+        raise InputError(
+            "its OME metadata describes planes that are in other files or missing. Export it as one OME-TIFF file."
+        )
+    return reopen(**_PAGES_ONLY)
+
+
 def _is_complete(tiff: Any, kind: str) -> bool:
     """Whether the file has the pages that its metadata of this kind describes."""
     if not tiff.series or tiff.series[0].kind != kind:
@@ -94,18 +106,21 @@ def _is_complete(tiff: Any, kind: str) -> bool:
     series = tiff.series[0]
     if series.is_truncated:  # by design: one directory, then the planes of the whole stack
         return series.dataoffset + series.nbytes <= tiff.filehandle.size
-    if any(page is None for page in series):
+    if len(series) > len(tiff.pages) or any(page is None for page in series):
         return False
     return math.prod(series.shape) == len(series) * series.keyframe.size
 
 
-def _check_no_stack_follows(tiff: Any) -> None:
-    """Stacks over 4 GB have a single directory, so only the bytes after the first plane show that they are cut."""
+def _check_description_is_only_stale(tiff: Any) -> None:
+    """Editors copy a stack's description to a part of it. Raise unless the pages can be read without it."""
     page = tiff.pages.first
+    if len(tiff.pages) > 1 and tiff.is_imagej and tiff.imagej_metadata.get("channels", 1) > 1:
+        raise ValueError("its pages are not the channels and slices that its description lists")
+    # Stacks over 4 GB have a single directory, so only the bytes after the first plane show that they are cut.
     if len(tiff.pages) == 1 and page.is_contiguous:
         ends = [tag.valueoffset + tag.valuebytecount for tag in page.tags]
         end = max(page.dataoffsets[0] + page.nbytes, tiff.pages.next_page_offset + tiff.tiff.offsetsize, *ends)
-        if tiff.filehandle.size > end + 16:  # writers pad
+        if tiff.filehandle.size > end + end % 2:  # writers pad to whole words
             raise EOFError("it ends inside its stack of planes")
 
 

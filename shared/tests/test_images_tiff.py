@@ -1,0 +1,197 @@
+"""TIFF files as microscopes, ImageJ and scripts write them."""
+
+import itertools
+import sys
+
+import numpy as np
+import PIL.Image
+import pytest
+import tifffile
+from images_helpers import animation_bytes, noise, pillow_bytes, read_bytes, saved, tiff_bytes
+from numpy.testing import assert_array_equal
+
+from levelswarm import InputError
+from levelswarm.images import read_image
+
+TZYXC = noise((2, 3, 6, 7, 4), "uint16")
+
+
+def appended(pages, **options):
+    def save(file):
+        with tifffile.TiffWriter(file) as writer:
+            for page in pages:
+                writer.write(page, **options)
+
+    return saved(save)
+
+
+@pytest.mark.parametrize("ome", [True, False])
+@pytest.mark.parametrize("order", ["".join(order) + "YX" for order in itertools.permutations("TZC")])
+def test_every_axis_order(tmp_path, order, ome):
+    stored = TZYXC.transpose(["TZYXC".index(axis) for axis in order])
+    image = read_bytes(tmp_path, tiff_bytes(stored, ome=ome, photometric="minisblack", metadata={"axes": order}))
+    assert (image.axes, image.is_rgb, image.alpha, image.channels[3]) == ("TZYXC", False, None, "channel 4")
+    assert_array_equal(image.pixels, TZYXC, strict=True)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+@pytest.mark.parametrize("options", [{}, {"metadata": None}, {"bigtiff": True, "byteorder": ">"}])
+def test_short_stacks_are_not_colour_and_colour_planes_are_not_slices(tmp_path, count, options):
+    planes = noise((count, 8, 9))
+    stack = read_bytes(tmp_path, tiff_bytes(planes, photometric="minisblack", **options))
+    assert (stack.axes, stack.is_rgb) == ("ZYX", False)
+    assert_array_equal(stack.pixels, planes)
+    colour = read_bytes(tmp_path, tiff_bytes(planes, photometric="rgb", planarconfig="separate", **options))
+    assert (colour.axes, colour.is_rgb) == ("YXC", True)
+    assert_array_equal(colour.pixels, np.dstack(planes[:3]))
+    assert_array_equal(colour.alpha, planes[3] if count == 4 else None)
+
+
+def test_a_bare_array_with_a_short_last_axis_has_channels(tmp_path):
+    image = read_bytes(tmp_path, tiff_bytes(noise((8, 9, 2))))
+    assert (image.axes, image.channels) == ("YXC", ("channel 1", "channel 2"))
+
+
+def test_two_unnamed_axes_are_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="which axes"):
+        read_bytes(tmp_path, tiff_bytes(noise((5, 2, 8, 9))))
+
+
+def test_plain_pages_are_slices(tmp_path):
+    grey, colour = noise((5, 8, 9)), noise((2, 8, 9, 3))
+    assert_array_equal(read_bytes(tmp_path, appended(grey)).pixels, grey)
+    assert_array_equal(read_bytes(tmp_path, animation_bytes(grey, "TIFF", compression="tiff_lzw")).pixels, grey)
+    image = read_bytes(tmp_path, animation_bytes(colour, "TIFF"))
+    assert (image.axes, image.is_rgb) == ("ZYXC", True)
+    assert_array_equal(image.pixels, colour)
+
+
+def test_a_thumbnail_is_skipped_but_no_other_page(tmp_path):
+    picture = noise((40, 50))
+    assert_array_equal(read_bytes(tmp_path, appended([picture, picture[:7, :5]], metadata=None)).pixels, picture)
+    with pytest.raises(InputError, match="pages differ"):
+        read_bytes(tmp_path, appended([picture, picture[:39]], metadata=None))
+
+
+@pytest.mark.parametrize("description", ["ImageJ=1.53\nimages=6\nslices=6\n", '{"shape": [6, 8, 9]}'])
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+def test_a_slice_that_kept_its_stacks_description(tmp_path, description, compression):
+    data = pillow_bytes(noise((8, 9)), "TIFF", description=description, compression=compression)
+    assert_array_equal(read_bytes(tmp_path, data).pixels, noise((8, 9)))
+
+
+def test_imagej_time_series_with_named_channels_and_mixed_units(tmp_path):
+    metadata = {"axes": "TZCYX", "unit": "micron", "zunit": "nm", "spacing": 500, "Labels": list("abcd") * 6}
+    data = tiff_bytes(TZYXC.transpose(0, 1, 4, 2, 3), imagej=True, resolution=(4, 5), metadata=metadata)
+    image = read_bytes(tmp_path, data)
+    assert_array_equal(image.pixels, TZYXC)
+    assert (image.spacing, image.unit, image.channels) == (pytest.approx((0.5, 0.2, 0.25)), "µm", tuple("abcd"))
+
+
+def test_ome_names_and_units(tmp_path):
+    metadata = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}, "PhysicalSizeX": 0.5, "PhysicalSizeY": 250}
+    image = read_bytes(
+        tmp_path, tiff_bytes(noise((2, 8, 9)), ome=True, metadata=metadata | {"PhysicalSizeYUnit": "nm"})
+    )
+    assert (image.spacing, image.unit, image.channels) == (pytest.approx((0.25, 0.5)), "µm", ("DAPI", "GFP"))
+
+
+@pytest.mark.parametrize(
+    ("options", "spacing"),
+    [
+        ({"resolution": (300, 300), "resolutionunit": "inch"}, None),
+        ({"resolution": (118, 118), "resolutionunit": "centimeter"}, None),
+        ({"resolution": (72, 72), "imagej": True, "metadata": {"unit": "inch"}}, None),
+        ({"resolution": (40000, 20000), "resolutionunit": "centimeter"}, (0.5, 0.25)),
+    ],
+)
+def test_print_resolution_is_no_pixel_size(tmp_path, options, spacing):
+    assert read_bytes(tmp_path, tiff_bytes(noise((8, 9)), **options)).spacing == spacing
+
+
+def test_spacing_turns_with_the_picture(tmp_path):
+    options = {"imagej": True, "resolution": (4, 2), "metadata": {"unit": "mm"}, "extratags": [(274, "H", 1, 6)]}
+    assert read_bytes(tmp_path, tiff_bytes(noise((8, 9)), **options)).spacing == (0.25, 0.5)
+
+
+def test_twelve_bits_keep_their_values_and_their_white(tmp_path):
+    values = np.array([[0, 1365], [2730, 4095]], np.uint16)
+    header = tiff_bytes(np.frombuffer(bytes.fromhex("000555aaafff0000"), "<u2").reshape(2, 2), metadata=None)
+    (tmp_path / "a.tif").write_bytes(header)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as tiff:
+        tiff.pages[0].tags["BitsPerSample"].overwrite(12)
+        tiff.pages[0].tags["StripByteCounts"].overwrite(6)
+    image = read_image(tmp_path / "a.tif")
+    assert_array_equal(image.pixels, values, strict=True)
+    assert image.grey().ravel() == pytest.approx([0, 1 / 3, 2 / 3, 1])
+
+
+def test_min_is_white(tmp_path):
+    values = noise((8, 9), "uint16")
+    assert_array_equal(read_bytes(tmp_path, tiff_bytes(values, photometric="miniswhite")).pixels, 65535 - values)
+
+
+@pytest.mark.parametrize("mode", ["CMYK", "YCbCr"])
+def test_colours_agree_with_pillow(tmp_path, mode):
+    picture = PIL.Image.frombytes(mode, (9, 8), noise((8, 9, 4)).tobytes())
+    image = read_bytes(tmp_path, pillow_bytes(picture, "TIFF"))
+    assert (image.is_rgb, image.alpha) == (True, None)
+    assert np.abs(image.pixels.astype(int) - picture.convert("RGB")).max() <= 1
+
+
+def ome_set(files):
+    """OME-XML for two channels, each in the file named."""
+    planes = "".join(
+        f'<TiffData FirstC="{c}" IFD="{files[:c].count(name)}" PlaneCount="1">'
+        f'<UUID FileName="{name}">urn:uuid:{name}</UUID></TiffData>'
+        for c, name in enumerate(files)
+    )
+    return (
+        '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06"><Image ID="Image:0">'
+        f'<Pixels DimensionOrder="XYCZT" Type="uint8" SizeX="9" SizeY="8" SizeC="{len(files)}" SizeZ="1" SizeT="1">'
+        f"{planes}</Pixels></Image></OME>"
+    )
+
+
+def test_a_renamed_ome_file_keeps_its_axes(tmp_path):
+    data = tiff_bytes(noise((2, 8, 9)), description=ome_set(["old.ome.tif"] * 2), metadata=None)
+    assert read_bytes(tmp_path, data).axes == "YXC"
+
+
+def test_one_position_of_an_acquisition_is_read_by_its_imagej_description(tmp_path):
+    planes = noise((2, 8, 9))
+    imagej = [(269, "s", 0, "ImageJ=1.53\nimages=2\nchannels=2\n", True)]
+    data = tiff_bytes(planes, description=ome_set(["a", "a", "b"]), metadata=None, extratags=imagej)
+    # Micro-Manager writes two descriptions, OME first, which tifffile will not do.
+    start = data.index(b"\x0d\x01\x02\0")
+    data = data[:start] + data[start + 12 : start + 24] + b"\x0e" + data[start + 1 : start + 12] + data[start + 24 :]
+    assert_array_equal(read_bytes(tmp_path, data).pixels, np.dstack(planes))
+
+
+@pytest.mark.parametrize(
+    ("description", "cause"),
+    [
+        (ome_set(["a", "a"]).replace('SizeT="1"', 'SizeT="3"'), "missing"),
+        (ome_set(["a", "a"]).replace('SizeT="1"', f'SizeT="{10**12}"'), "missing"),
+        ("ImageJ=1.53\nimages=6\nchannels=2\nslices=3\n", "channels and slices"),
+    ],
+)
+def test_absent_planes_are_neither_zeros_nor_a_reason_to_take_channels_for_slices(tmp_path, description, cause):
+    with pytest.raises(InputError, match=cause):
+        read_bytes(tmp_path, tiff_bytes(noise((2, 8, 9)), description=description, metadata=None, compression="zlib"))
+
+
+def test_an_ome_set_never_opens_its_other_files(tmp_path):
+    planes, other = noise((3, 8, 9)), tmp_path / "other.ome.tif"
+    tifffile.imwrite(other, planes[2], metadata=None)
+    opened = []
+    sys.addaudithook(lambda event, details: event == "open" and details[0] == str(other) and opened.append(event))
+    data = tiff_bytes(planes[0], description=ome_set(["file.dat", other.name]), metadata=None)
+    assert_array_equal(read_bytes(tmp_path, data).pixels, planes[0])
+    with pytest.raises(InputError, match="other files"):
+        read_bytes(
+            tmp_path, tiff_bytes(planes[:2], description=ome_set(["file.dat"] * 2 + [other.name]), metadata=None)
+        )
+    assert not opened
+    tifffile.imread(tmp_path / "file.dat")  # left to itself, the library does follow the reference
+    assert opened
