@@ -171,6 +171,10 @@ def test_a_description_decodes_nothing(tmp_path):
         (lambda path: path.write_bytes(gzip.compress(FILES["png"]())), "Unpack it"),
         (lambda path: path.write_bytes(FILES["png"]()[:99]), "PNG file is truncated"),
         (lambda path: path.write_bytes(npy_bytes(np.ones((0, 5)))), "no pixels"),
+        (
+            lambda path: path.write_bytes(tiff_bytes(noise((5, 5, 6)), photometric="separated", planarconfig="contig")),
+            "cannot be read",
+        ),
         (lambda path: path.write_bytes(tiff_bytes(COLOUR, photometric="cielab")), "CIELAB"),
     ],
 )

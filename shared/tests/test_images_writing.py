@@ -128,6 +128,15 @@ def test_animation_keeps_frames_pace_and_thin_outlines(tmp_path):
         assert (other.info["duration"], other.info["loop"]) == (50, 0)
 
 
+def test_an_outline_on_a_photograph_keeps_its_colour(tmp_path):
+    photo = noise((90, 90, 3)) // 2
+    photo[9] = (255, 255, 0)
+    write_animation(tmp_path / "a.gif", [photo])
+    pixels = read_image(tmp_path / "a.gif").pixels
+    np.testing.assert_array_equal(pixels[9], photo[9])
+    assert np.abs(pixels.astype(int) - photo).mean() < 10
+
+
 @pytest.mark.parametrize(
     ("name", "frames", "fps", "cause"),
     [

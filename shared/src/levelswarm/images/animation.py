@@ -14,6 +14,7 @@ from levelswarm.errors import InputError, import_extra
 
 _FASTEST_FPS = 50  # GIF counts hundredths of a second, and browsers slow down any frame shorter than two
 _SLOWEST_FPS = 0.01
+_FEW_COLOURS = 2048
 _LONGEST_SIDE = 65535
 
 
@@ -44,8 +45,13 @@ def write_animation(path: str | os.PathLike[str], frames: Iterable[ArrayLike], *
             )
         if frame.size == 0 or max(shape) > _LONGEST_SIDE:
             raise InputError(f"{path}: a GIF has 1 to {_LONGEST_SIDE} rows and columns, not {shape[:2]}.")
-        # Maximum coverage keeps the colour of a thin outline, which median cut would average away.
-        pictures.append(pillow.fromarray(frame).quantize(method=pillow.Quantize.MAXCOVERAGE))
+        picture = pillow.fromarray(frame)
+        # Both methods keep the colour of a thin outline, which median cut averages away. The octree is a hundred
+        # times faster on a photograph, but would band a grey picture.
+        is_plain = picture.getcolors(_FEW_COLOURS) is not None
+        pictures.append(
+            picture.quantize(method=pillow.Quantize.MAXCOVERAGE if is_plain else pillow.Quantize.FASTOCTREE)
+        )
     if not pictures:
         raise InputError(f"{path}: an animation needs at least one frame.")
     buffer = io.BytesIO()

@@ -132,7 +132,7 @@ def _is_16_bit_picture(values: Array) -> bool:
 
 
 def _imagej_description(frames: int, slices: int, channels: int, steps: dict[str, float], unit: str | None) -> str:
-    """Written here because tifffile's ImageJ mode refuses 32-bit labels and float64, which ImageJ opens."""
+    """Written here because tifffile's ImageJ mode refuses 32-bit labels, which ImageJ opens."""
     entries: dict[str, object] = {"ImageJ": "1.11a", "images": frames * slices * channels}
     entries |= {"channels": channels, "slices": slices, "frames": frames, "hyperstack": "true"}
     if channels > 1:
