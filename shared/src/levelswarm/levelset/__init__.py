@@ -2,9 +2,12 @@
 
 from levelswarm.levelset.annealing import Annealing
 from levelswarm.levelset.contours import contours, surface
+from levelswarm.levelset.cut import Cut, CutSolver, convex_cut
 from levelswarm.levelset.distance import extend_speed, signed_distance
 from levelswarm.levelset.evolution import Evolution, evolve, inside_share
 from levelswarm.levelset.grid import Grid
+from levelswarm.levelset.lattice import slabs
+from levelswarm.levelset.length import boundary_length
 from levelswarm.levelset.motion import curvature, move, stable_step
 from levelswarm.levelset.noise import BasisNoise, NodeNoise
 from levelswarm.levelset.protocols import Field, Model, Space
@@ -14,6 +17,8 @@ __all__ = [
     "SEARCHES",
     "Annealing",
     "BasisNoise",
+    "Cut",
+    "CutSolver",
     "Evolution",
     "Field",
     "Grid",
@@ -21,13 +26,16 @@ __all__ = [
     "NodeNoise",
     "Search",
     "Space",
+    "boundary_length",
     "contours",
+    "convex_cut",
     "curvature",
     "evolve",
     "extend_speed",
     "inside_share",
     "move",
     "signed_distance",
+    "slabs",
     "stable_step",
     "surface",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from levelswarm.errors import InputError
 
 Spacing = float | Sequence[float]
 """A cell's side, or one for each axis."""
+
+_SLAB_CELLS = 1 << 19
 
 
 def cell_sides(shape: Sequence[int], spacing: Spacing) -> tuple[float, ...]:
@@ -45,3 +48,9 @@ def finite_field(values: ArrayLike, what: str, shape: Sequence[int] | None = Non
     if not np.isfinite(array).all():
         raise InputError(f"{what} has values that are not finite.")
     return array
+
+
+def slabs(shape: Sequence[int], multiple: int = 1) -> list[slice]:
+    """Runs of the first axis of about half a million cells, as work for threads. They depend on the shape alone."""
+    rows = multiple * math.ceil(_SLAB_CELLS / (multiple * math.prod(shape[1:])))
+    return [slice(start, min(start + rows, shape[0])) for start in range(0, shape[0], rows)]
