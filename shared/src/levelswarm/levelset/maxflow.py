@@ -112,14 +112,14 @@ def saturate(graph: Graph, low: int, high: int, first: int, last: int, time: int
         if node < 0 or forest[node] == FREE:
             if count == 0:
                 return time
-            node = active[head]
+            node = _index(active[head])
             head, count = head + 1 if head + 1 < size else 0, count - 1
             queued[node] = False
             if forest[node] == FREE:
                 continue
         side, bridge = forest[node], -1
         for d in range(edges):
-            other = node + offsets[d]
+            other = _index(node + offsets[d])
             if not low <= other < high or forest[other] == side:
                 continue
             if (residual[d, node] if side == SOURCE else residual[d ^ 1, other]) == 0:
@@ -139,22 +139,22 @@ def saturate(graph: Graph, low: int, high: int, first: int, last: int, time: int
         if side == SOURCE:
             lost = _augment(residual, offsets, excess, parent, orphans, node, bridge)
         else:
-            lost = _augment(residual, offsets, excess, parent, orphans, node + offsets[bridge], bridge ^ 1)
+            lost = _augment(residual, offsets, excess, parent, orphans, _index(node + offsets[bridge]), bridge ^ 1)
 
         front, back = 0, lost % size
         while lost:
-            orphan = orphans[front]
+            orphan = _index(orphans[front])
             front, lost = front + 1 if front + 1 < size else 0, lost - 1
             kin, best, least = forest[orphan], ORPHAN, _FAR
             for d in range(edges):
-                other = orphan + offsets[d]
+                other = _index(orphan + offsets[d])
                 if not low <= other < high or forest[other] != kin:
                     continue
                 if (residual[d ^ 1, other] if kin == SOURCE else residual[d, orphan]) == 0:
                     continue
                 steps, walker = 0, other
                 while stamp[walker] != time and parent[walker] >= 0:
-                    steps, walker = steps + 1, walker + offsets[parent[walker]]
+                    steps, walker = steps + 1, _index(walker + offsets[_index(parent[walker])])
                 if parent[walker] == ORPHAN:
                     continue
                 if parent[walker] != ROOT:
@@ -163,13 +163,13 @@ def saturate(graph: Graph, low: int, high: int, first: int, last: int, time: int
                     best, least = d, steps
                 while other != walker:
                     stamp[other], depth[other] = time, steps
-                    steps, other = steps - 1, other + offsets[parent[other]]
+                    steps, other = steps - 1, _index(other + offsets[_index(parent[other])])
             if best != ORPHAN:
                 parent[orphan], stamp[orphan], depth[orphan] = best, time, least + 1
                 continue
             forest[orphan] = FREE
             for d in range(edges):
-                other = orphan + offsets[d]
+                other = _index(orphan + offsets[d])
                 if not low <= other < high or forest[other] != kin:
                     continue
                 if not queued[other] and (residual[d ^ 1, other] if kin == SOURCE else residual[d, orphan]):
@@ -185,19 +185,19 @@ def _augment(
     residual: Residual, offsets: Offsets, excess: Integers, parent: Bytes, orphans: Integers, start: int, bridge: int
 ) -> int:
     """Push all that fits from root to root across an edge between the forests; returns the count of new orphans."""
-    end = start + offsets[bridge]
+    end = _index(start + offsets[bridge])
     flow = np.int64(residual[bridge, start])
     node = start
     while parent[node] != ROOT:
-        d = parent[node]
-        node += offsets[d]
+        d = _index(parent[node])
+        node = _index(node + offsets[d])
         flow = min(flow, residual[d ^ 1, node])
     flow = min(flow, excess[node])
     node = end
     while parent[node] != ROOT:
-        d = parent[node]
+        d = _index(parent[node])
         flow = min(flow, residual[d, node])
-        node += offsets[d]
+        node = _index(node + offsets[d])
     flow = min(flow, -excess[node])
 
     residual[bridge, start] -= flow
@@ -205,8 +205,8 @@ def _augment(
     lost = 0
     for node, sent in ((start, -flow), (end, flow)):
         while parent[node] != ROOT:
-            d = parent[node]
-            above = node + offsets[d]
+            d = _index(parent[node])
+            above = _index(node + offsets[d])
             residual[d, node] -= sent
             residual[d ^ 1, above] += sent
             if (residual[d, node] if sent > 0 else residual[d ^ 1, above]) == 0:
@@ -218,3 +218,9 @@ def _augment(
             parent[node], orphans[lost] = ORPHAN, node
             lost += 1
     return lost
+
+
+@kernel
+def _index(value: int) -> int:
+    """An index that the compiler knows not to count from the end. A negative one lands beyond every range."""
+    return value & (2**62 - 1)
