@@ -2,6 +2,6 @@
 
 from levelswarm.optimize.methods import METHOD_NAMES
 from levelswarm.optimize.optimizer import Optimizer
-from levelswarm.optimize.solve import minimize
+from levelswarm.optimize.solve import find_minima, minimize
 
-__all__ = ["METHOD_NAMES", "Optimizer", "minimize"]
+__all__ = ["METHOD_NAMES", "Optimizer", "find_minima", "minimize"]

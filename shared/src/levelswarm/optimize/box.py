@@ -11,6 +11,7 @@ from scipy.optimize import Bounds
 from levelswarm.errors import InputError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 
 def as_numbers(what: str, given: Any) -> Array:

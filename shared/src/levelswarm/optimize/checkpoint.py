@@ -40,7 +40,7 @@ class Checkpoint(NamedTuple):
     def replay(self, method: Method, run: Run) -> Engine | None:
         """An engine at the stored moment, or None if this release and platform take another path."""
         try:
-            run.spent, run.rng.bit_generator.state, run.wants_gradients = self.mark.spent, self.mark.rng, False
+            run.spent, run.rng.bit_generator.state = self.mark.spent, self.mark.rng
             engine = Engine(method, run, dict(self.mark.state))
             for reply in self.replies:
                 if len(reply.values) != len(engine.batch) or run.wants_gradients != (reply.gradients is not None):

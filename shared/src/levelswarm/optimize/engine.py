@@ -39,7 +39,7 @@ class Engine:
 
     def __init__(self, method: Method, run: Run, state: State) -> None:
         self.method, self.run, self.state = method, run, state
-        self.converged = False
+        self.converged = run.wants_gradients = False
         self.batch: Array = np.empty((0, run.dim))
         self._set_mark()
         self._search = self._steps()

@@ -17,6 +17,7 @@ from levelswarm.optimize.box import Array, Box, as_numbers
 from levelswarm.optimize.constraints import Constraints, read_constraints
 from levelswarm.optimize.engine import Engine, Reply
 from levelswarm.optimize.methods import make_method
+from levelswarm.optimize.methods.refined import Refined
 from levelswarm.optimize.protocol import INFEASIBLE, Run
 from levelswarm.optimize.record import Record
 from levelswarm.steps import Step
@@ -164,10 +165,16 @@ class Optimizer:
             message = "this release or platform cannot retrace the stored search; it goes on from its best points"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
             self._starts = stored.members
-            run.starts, run.spent, run.wants_gradients = self._box.encode(stored.members), stored.spent, False
+            run.starts, run.spent = self._box.encode(stored.members), stored.spent
         self._engine = engine or Engine(self._method, run, {})
         self._prepare(first=engine is None or stored.spent == 0)
         return self
+
+    def _refine_afterwards(self) -> None:
+        """Before the first `tell`: make the method end with distinct minima rather than with a population."""
+        self._method = Refined(first=self._method)
+        self._engine = Engine(self._method, self._engine.run, {})
+        self._prepare(first=True)
 
     def _progress(self) -> Step:
         record, run = self._record, self._engine.run

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -37,6 +37,7 @@ class Run:
 
     Attributes:
         starts: The user's `x0`, as rows of the cube. A method evaluates them in its first batch.
+        reserve: Evaluations that are kept from the running method, for what follows it.
         has_gradients: Whether the caller can give gradients. If so, a method sets `wants_gradients` before a `yield`
             and finds them in `gradients` after it.
         residuals: The vectors behind the last values, if the caller gave vectors and the method `uses_residuals`.
@@ -48,6 +49,7 @@ class Run:
     starts: Array
     has_gradients: bool
     spent: int = 0
+    reserve: int = 0
     stage: str = ""
     wants_gradients: bool = False
     gradients: Array | None = None
@@ -59,7 +61,7 @@ class Run:
 
     @property
     def remaining(self) -> int:
-        return self.budget - self.spent
+        return self.budget - self.reserve - self.spent
 
     def population(self, size: int) -> Array:
         """The starts, filled up to `size` with uniform points."""
@@ -70,7 +72,10 @@ class Method(BaseModel):
     """A method's options, as fields, and its rules. Everything that changes lives in the state or in `run.rng`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    uses_residuals: ClassVar[bool] = False
+
+    @property
+    def uses_residuals(self) -> bool:
+        return False
 
     def check(self, box: Box) -> None:
         """Raise `InputError` if the options do not suit these bounds."""

@@ -76,6 +76,48 @@ def minimize(
     return search.result()
 
 
+def find_minima(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    method: str = "auto",
+    max_evals: int | None = None,
+    rng: Any = None,
+    args: Any = (),
+    x0: ArrayLike | None = None,
+    jac: Callable[..., Any] | bool | None = None,
+    vectorized: bool = False,
+    workers: int | Mapper = 1,
+    integrality: ArrayLike | None = None,
+    constraints: Any = (),
+    residuals: bool = False,
+    options: Mapping[str, Any] | None = None,
+    on_step: OnStep | None = None,
+) -> OptimizeResult:
+    """Find the distinct minima of a function in a box, local ones too.
+
+    The arguments and the result are those of `minimize`, but `x` is (n, d) and `fun` is (n,), best first. "auto" is
+    "hill-valley". Any other method searches with most of the budget; the rest refines the points that it holds and
+    merges those that share a basin.
+    """
+    objective = Objective(fun, args, jac, vectorized, residuals, workers)
+    search = Optimizer(
+        bounds,
+        method="hill-valley" if method == "auto" else method,
+        max_evals=max_evals,
+        rng=rng,
+        x0=x0,
+        jac=objective.has_gradients,
+        integrality=integrality,
+        constraints=objective.pointwise(constraints),
+        options=options,
+    )
+    if method not in ("auto", "hill-valley"):
+        search._refine_afterwards()
+    _drive(search, objective, on_step, Optimizer.members)
+    return search.members()
+
+
 def _drive(
     search: Optimizer, objective: Objective, on_step: OnStep | None, report: Callable[[Optimizer], OptimizeResult]
 ) -> None:

@@ -9,14 +9,22 @@ import numpy as np
 from pydantic import ValidationError
 
 from levelswarm.errors import InputError, check_choice
+from levelswarm.optimize.methods.auto import Auto
 from levelswarm.optimize.methods.cab import Cab
 from levelswarm.optimize.methods.combeo import Combeo
+from levelswarm.optimize.methods.hill_valley import HillValley
 from levelswarm.optimize.methods.micro_de import MicroDe
+from levelswarm.optimize.methods.sbfo import Sbfo
+from levelswarm.optimize.methods.swarm_sde import SwarmSde
 from levelswarm.optimize.protocol import Method
 
 METHODS: dict[str, type[Method]] = {
-    "cab": Cab,
+    "auto": Auto,
+    "hill-valley": HillValley,
+    "sbfo": Sbfo,
     "combeo": Combeo,
+    "cab": Cab,
+    "swarm-sde": SwarmSde,
     "micro-de": MicroDe,
 }
 METHOD_NAMES = tuple(METHODS)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
-from levelswarm.optimize.box import Array
+from levelswarm.optimize.box import Array, Indices
 from levelswarm.optimize.protocol import INFEASIBLE, Method, Run, Search, State, clip
 
 
@@ -28,8 +26,6 @@ class Combeo(Method):
         blending: Replace half the updates with a weighted mean of the particle and its update.
     """
 
-    uses_residuals: ClassVar[bool] = True
-
     population: int = Field(20, ge=3)
     blocks: int = Field(2, ge=1)
     inertia: float = Field(0.9, ge=0, lt=1)
@@ -39,6 +35,10 @@ class Combeo(Method):
     coalescence: bool = True
     scrambling: bool = True
     blending: bool = True
+
+    @property
+    def uses_residuals(self) -> bool:
+        return True
 
     def start(self, run: Run, state: State) -> Search[None]:
         x = run.population(self.population)
@@ -58,7 +58,7 @@ class Combeo(Method):
             yield from self._update(run, state, slice(first, last), mates)
         return False
 
-    def _update(self, run: Run, state: State, block: slice, mates: NDArray[np.intp]) -> Search[None]:
+    def _update(self, run: Run, state: State, block: slice, mates: Indices) -> Search[None]:
         rng, x = run.rng, state["x"]
         errors = _errors(state)
         state["weights"] = blending_weights(state["weights"], np.linalg.norm(errors, axis=1))
@@ -81,7 +81,7 @@ class Combeo(Method):
         x[chosen[improved]], state["values"][chosen[improved]] = trial[improved], values[improved]
         _keep_residuals(run, state, chosen[improved], improved)
 
-    def _whitened_innovations(self, state: State, errors: Array, mates: NDArray[np.intp]) -> Array:
+    def _whitened_innovations(self, state: State, errors: Array, mates: Indices) -> Array:
         """Each particle's innovation as a row, scaled so that R is the identity."""
         given = self.residual_noise if "residuals" in state else None
         parts = [errors / (given or self._deviation(errors))]
@@ -129,12 +129,12 @@ def _errors(state: State) -> Array:
     return errors
 
 
-def _keep_residuals(run: Run, state: State, particles: NDArray[np.intp], rows: NDArray[np.intp]) -> None:
+def _keep_residuals(run: Run, state: State, particles: Indices, rows: Indices) -> None:
     if run.residuals is not None:
         if "residuals" not in state:
             state["residuals"] = np.zeros((len(state["x"]), run.residuals.shape[1]))
         state["residuals"][particles] = run.residuals[rows]
 
 
-def _others(rng: np.random.Generator, own: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+def _others(rng: np.random.Generator, own: Indices, count: int) -> Indices:
     return (own + rng.integers(1, count, own.shape)) % count

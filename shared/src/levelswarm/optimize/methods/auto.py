@@ -1,0 +1,174 @@
+"""The default method: a portfolio that gives its budget to whichever search suits the landscape that it has seen."""
+
+from __future__ import annotations
+
+from collections import Counter
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+
+from levelswarm.errors import InputError
+from levelswarm.optimize.box import Array, Box
+from levelswarm.optimize.protocol import Method, Point, Run, Search, State, better, evaluate
+from levelswarm.optimize.stages.axes import is_separable, search_axes
+from levelswarm.optimize.stages.covariance import Gaussian, check_dim, default_size, shape_from
+from levelswarm.optimize.stages.descent import Descent, descend
+
+_BOLD = 300  # for a descent that may have to learn a badly conditioned valley
+
+
+class Auto(Method):
+    """The whole search is one step, so the state holds only the starts.
+
+    Attributes:
+        descents: Use BFGS: from the start, from random points, and to finish what the other stages find.
+        axes: Test for separability, and if it holds search all axes at once.
+        wide: Use covariance adaptation over the whole box, with growing populations.
+        narrow: Use covariance adaptation around the best point.
+    """
+
+    descents: bool = True
+    axes: bool = True
+    wide: bool = True
+    narrow: bool = True
+
+    def check(self, box: Box) -> None:
+        check_dim(box)
+        if not (self.descents or self.wide or self.narrow):
+            raise InputError("auto needs at least one of its options descents, wide and narrow.")
+
+    def start(self, run: Run, state: State) -> Search[None]:
+        x = run.starts if len(run.starts) else np.full((1, run.dim), 0.5)
+        state.update(x=x, values=(yield x))
+
+    def step(self, run: Run, state: State) -> Search[bool]:
+        yield from _Portfolio(self, run, list(map(Point, state["x"], state["values"].tolist()))).search()
+        return False
+
+
+class _Portfolio:
+    def __init__(self, options: Auto, run: Run, starts: list[Point]) -> None:
+        self.options, self.run = options, run
+        self.starts_left = sorted(starts, key=lambda point: -point.value)
+        self.best = self.starts_left.pop()
+        self.restarts: list[Descent] = []
+        self.wide_values: list[float] = []
+        self.costs: Counter[str] = Counter()
+        self.size = default_size(run.dim)
+        self.shape: Array | None = None  # of the valley around the best point
+
+    def search(self) -> Search[None]:
+        yield from self._open()
+        stages = {"descents": self._restart, "wide": self._wide, "narrow": self._narrow}
+        while True:
+            shares = {name: share for name, share in self._shares().items() if getattr(self.options, name)}
+            name = min(shares, key=lambda name: self.costs[name] / shares[name])
+            before, self.run.stage = self.run.spent, name
+            yield from stages[name]()
+            self.costs[name] += self.run.spent - before
+
+    def _open(self) -> Search[None]:
+        """The cheap searches that settle an easy problem, and show what kind a hard one is."""
+        run = self.run
+        if not self.options.descents:
+            yield from self._axes()
+            return
+        run.stage = "descents"
+        first = yield from self._descend(self.best, min(150 * run.dim, run.remaining / 2), boldness=_BOLD)
+        yield from self._axes()
+        run.stage = "descents"
+        yield from self._restart()
+        if first.end != "smooth":
+            yield from self._follow_valley(first, self.restarts[0])
+        run.stage = "descents"
+        while len(self.restarts) < (4 if self._is_smooth() else 2):
+            yield from self._restart()
+
+    def _axes(self) -> Search[None]:
+        run = self.run
+        run.stage = "axes"
+        if self.options.axes and (yield from is_separable(run, self.best)):
+            self.best = yield from search_axes(run, self.best, min(800 * run.dim, run.remaining / 2))
+            if self.options.descents:
+                yield from self._descend(self.best, 100 * run.dim, first_step=1e-4, boldness=_BOLD)
+
+    def _follow_valley(self, first: Descent, second: Descent) -> Search[None]:
+        """Two descents that met, or were both still under way, suggest one valley that is long or sharp."""
+        run = self.run
+        distance = float(np.sqrt(np.mean((second.best.x - first.best.x) ** 2)))
+        met = distance < 0.1
+        if not (met or first.end == second.end == "limit"):
+            return
+        if met and first.end == "limit":
+            first = yield from self._descend(first.best, min(200 * run.dim, run.remaining / 3), metric=first.metric)
+        if self.options.narrow and first.end != "smooth":
+            run.stage = "narrow"
+            sigma, shape = (max(distance / 10, 1e-6), shape_from(first.metric)) if met else (distance / 3, None)
+            cloud = Gaussian(run, self.best.x, sigma, self.size, shape)
+            while not cloud.verdict():
+                yield from cloud.generation()
+            self.best = better(self.best, cloud.best)
+
+    def _is_smooth(self) -> bool:
+        return 2 * sum(found.end in ("smooth", "outrun") for found in self.restarts) > len(self.restarts)
+
+    def _shares(self) -> dict[str, float]:
+        """Descents get most where they end about as low as a whole population does: there is no funnel to follow."""
+        values = [found.best.value for found in self.restarts]
+        rivalling = False
+        if values and self.wide_values and self._is_smooth():
+            rivalling = min(values) - min(self.wide_values) <= 0.5 * (median_low(values) - min(values))
+        return {"wide": 1, "narrow": 1, "descents": 8 if rivalling else 0.03}
+
+    def _descend(self, start: Point, limit: float, rival: float = np.inf, **settings: Any) -> Search[Descent]:
+        found = yield from descend(self.run, start, limit=limit, rival=rival, **settings)
+        if found.best.value < self.best.value:
+            self.best = found.best
+        return found
+
+    def _restart(self) -> Search[None]:
+        run = self.run
+        start = self.starts_left.pop() if self.starts_left else (yield from evaluate(run.rng.random(run.dim)))
+        found = yield from self._descend(start, min(50 * run.dim, run.remaining / 4 + run.dim), self.best.value)
+        self.restarts.append(found)
+        if found.end == "limit" and found.best is self.best and self.wide_values:
+            yield from self._descend(found.best, 150 * run.dim, first_step=1e-3)
+
+    def _wide(self) -> Search[None]:
+        """The population doubles for as long as the budget lets a run finish."""
+        run, least = self.run, default_size(self.run.dim)
+        affordable = int(run.remaining / (300 * np.sqrt(run.dim / 10)))
+        self.size = max(least, min(self.size * (2 if self.wide_values else 4), affordable))
+        centre = run.rng.uniform(0.2, 0.8, run.dim) if self.wide_values else (self.best.x + 0.5) / 2
+        self.wide_values.append((yield from self._adapt(centre, 0.15, self.size)).value)
+
+    def _narrow(self) -> Search[None]:
+        """Hop to neighbouring basins. Their spacing is unknown, so the width and the population are drawn."""
+        run, least = self.run, default_size(self.run.dim)
+        sigma = 10 ** run.rng.uniform(-2.3, -1.2)
+        size = int(least * 3 ** run.rng.random())
+        yield from self._adapt(self.best.x, sigma, size, self.shape)
+
+    def _adapt(self, centre: Array, sigma: float, size: int, shape: Array | None = None) -> Search[Point]:
+        """One run of covariance adaptation. In a smooth basin BFGS finishes it at a fraction of the cost."""
+        run, rival, least = self.run, self.best.value, default_size(self.run.dim)
+        cloud = Gaussian(run, centre, sigma, size, shape)
+        hand_over = self.options.descents and self._is_smooth()
+        while not (end := cloud.verdict(rival)):
+            if run.remaining < 40 * cloud.size:  # a smaller population converges before the budget ends
+                cloud.size = max(least, int(0.93 * cloud.size))
+            yield from cloud.generation()
+            if hand_over and cloud.sigma < min(3e-3, sigma / 3):
+                hand_over = False
+                found = yield from self._descend(
+                    cloud.best, 30 * run.dim, rival, first_step=cloud.sigma, shape=cloud.shape
+                )
+                if found.end == "smooth" or (found.end == "outrun" and found.best.value - rival > cloud.span()):
+                    cloud.best = found.best
+                    break
+        if end == "stalled" and self.options.descents:
+            cloud.best = (yield from self._descend(cloud.best, 30 * run.dim, rival, first_step=cloud.sigma / 10)).best
+        if cloud.best.value < rival:
+            self.best, self.shape = better(self.best, cloud.best), cloud.early_shape
+        return cloud.best
