@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from levelswarm import InputError
-from levelswarm.images.rois import Oval, Polygon, write_rois
+from levelswarm.images.rois import Oval, Polygon, Shape, write_rois
 
 TRIANGLE = [(0, 0), (10.25, 0), (3, 7.5)]
 
@@ -32,6 +32,15 @@ def test_a_polygon_comes_back_half_a_pixel_on(tmp_path_factory, points):
     (roi,) = roifile.roiread(path)
     assert roi.roitype == roifile.ROI_TYPE.POLYGON
     np.testing.assert_allclose(roi.coordinates(), np.add(points, 0.5), atol=0.01)
+
+
+def test_a_shape_keeps_its_hole_and_one_ring_is_a_polygon(tmp_path):
+    hole = [(2, 1), (5, 1), (3, 4)]
+    write_rois(tmp_path / "a.zip", [Shape([TRIANGLE, hole]), Shape([TRIANGLE])])
+    holed, simple = roifile.roiread(tmp_path / "a.zip")
+    assert (holed.composite, simple.roitype) == (True, roifile.ROI_TYPE.POLYGON)
+    for stored, ring in zip(holed.coordinates(multi=True), [TRIANGLE, hole], strict=True):
+        np.testing.assert_array_equal(stored, np.add([*ring, ring[0]], 0.5))
 
 
 def test_slices_and_frames_count_from_one_in_the_file(tmp_path):
@@ -70,6 +79,7 @@ def test_no_outlines_make_an_empty_set(tmp_path):
         ("a.zip", [Oval(np.nan, 1, 1)], "coordinates from"),
         ("a.zip", [Oval(70000, 1, 1)], "coordinates from"),
         ("a.zip", [Oval(1, 1, 1, slice=-1)], "count from 0"),
+        ("a.zip", [Shape([])], "at least one"),
         ("a.zip", [Polygon(TRIANGLE[:2])], "three or more"),
         ("a.zip", [Oval(1, 1, 1, name="a"), Oval(2, 2, 1, name="a")], "another has this name"),
     ],

@@ -10,7 +10,7 @@ import io
 import os
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from levelswarm.errors import InputError, import_extra
 
 _LOWEST, _HIGHEST = -5000, 60535  # ImageJ reads its 16-bit bounds into this range
 _SUBPIXEL_VERSION = 228
+_MOVE_TO, _LINE_TO, _CLOSE = 0, 1, 4  # the segments of a Java path
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,7 +49,14 @@ class Polygon(_Roi):
     points: ArrayLike
 
 
-def write_rois(path: str | os.PathLike[str], rois: Iterable[Oval | Polygon]) -> None:
+@dataclass(frozen=True, eq=False)
+class Shape(_Roi):
+    """An object with holes or in several parts: what lies inside an odd number of its closed outlines."""
+
+    rings: Sequence[ArrayLike]
+
+
+def write_rois(path: str | os.PathLike[str], rois: Iterable[Oval | Polygon | Shape]) -> None:
     """Write a .zip of sub-pixel outlines, in order. The same outlines give the same bytes.
 
     An outline with no name takes its number, from 1.
@@ -74,9 +82,10 @@ def write_rois(path: str | os.PathLike[str], rois: Iterable[Oval | Polygon]) -> 
     Path(path).write_bytes(buffer.getvalue())
 
 
-def _encode(roi: Oval | Polygon, name: str) -> bytes:
+def _encode(roi: Oval | Polygon | Shape, name: str) -> bytes:
     roifile = import_extra("roifile", "images", "writing ImageJ ROIs")
-    points = _corners(roi) + 0.5
+    rings = [ring + 0.5 for ring in _rings(roi)]
+    points = np.vstack(rings)
     if not np.all((points >= _LOWEST) & (points <= _HIGHEST)):
         raise InputError(f"ImageJ needs coordinates from {_LOWEST} to {_HIGHEST}.")
     low, high = points.min(axis=0), points.max(axis=0)
@@ -86,6 +95,10 @@ def _encode(roi: Oval | Polygon, name: str) -> bytes:
     if isinstance(roi, Oval):
         out.roitype = roifile.ROI_TYPE.OVAL
         (out.xd, out.yd), (out.widthd, out.heightd) = low, high - low
+    elif len(rings) > 1:
+        out.roitype, out.options = roifile.ROI_TYPE.RECT, roifile.ROI_OPTIONS.NONE
+        out.multi_coordinates = np.concatenate([_path_segments(ring) for ring in rings]).astype(np.float32)
+        out.shape_roi_size = len(out.multi_coordinates)
     else:
         out.roitype, out.n_coordinates = roifile.ROI_TYPE.POLYGON, len(points)
         out.subpixel_coordinates = points.astype(np.float32)
@@ -96,14 +109,28 @@ def _encode(roi: Oval | Polygon, name: str) -> bytes:
     return out.tobytes()
 
 
-def _corners(roi: Oval | Polygon) -> NDArray[Any]:
-    """A polygon's vertices without a repeat of the first, or two opposite corners of an oval's box."""
+def _rings(roi: Oval | Polygon | Shape) -> list[NDArray[Any]]:
+    """The vertices of each outline; for an oval, two opposite corners of its box."""
     if isinstance(roi, Oval):
         half = np.array([roi.rx, roi.rx if roi.ry is None else roi.ry], float)
         if not np.all(half > 0):
             raise InputError("its half axes must be above 0.")
-        return np.array([roi.x, roi.y]) + np.array([-half, half])
-    points = np.asarray(roi.points, float)
+        return [np.array([roi.x, roi.y]) + np.array([-half, half])]
+    rings = [roi.points] if isinstance(roi, Polygon) else roi.rings
+    if not len(rings):
+        raise InputError("a shape needs at least one outline.")
+    return [_vertices(ring) for ring in rings]
+
+
+def _path_segments(ring: NDArray[Any]) -> NDArray[Any]:
+    steps = np.column_stack([np.full(len(ring), _LINE_TO), ring])
+    steps[0, 0] = _MOVE_TO
+    return np.append(steps, _CLOSE)
+
+
+def _vertices(ring: ArrayLike) -> NDArray[Any]:
+    """Checked, and without a repeat of the first."""
+    points = np.asarray(ring, float)
     if points.ndim != 2 or points.shape[1] != 2 or len(points) < 3:
         raise InputError(f"a polygon needs three or more rows of (x, y), not the shape {points.shape}.")
     return points[:-1] if len(points) > 3 and np.array_equal(points[0], points[-1]) else points
