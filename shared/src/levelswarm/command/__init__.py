@@ -5,6 +5,7 @@ Importing it loads no numerics, so that `--help` stays quick. `docs/commands.md`
 
 from levelswarm.command.app import make_app
 from levelswarm.command.batch import run_batch
+from levelswarm.command.inputs import files_by_stem, stem_of
 from levelswarm.command.job import Item, Job, Outcome, Output, Task
 from levelswarm.command.options import CommonOptions, common_options, parse_numbers
 from levelswarm.command.report import print_json
@@ -18,9 +19,11 @@ __all__ = [
     "Output",
     "Task",
     "common_options",
+    "files_by_stem",
     "make_app",
     "parse_numbers",
     "print_json",
     "run_batch",
+    "stem_of",
     "write_file",
 ]

@@ -26,6 +26,14 @@ def list_inputs(paths: Iterable[Path], suffixes: tuple[str, ...]) -> list[Path]:
     return list(found.values())
 
 
+def files_by_stem(folder: Path, suffixes: tuple[str, ...]) -> dict[str, list[Path]]:
+    """A folder's files under their case-folded stems, to pair them with the inputs."""
+    found: dict[str, list[Path]] = {}
+    for path in _files_in(folder, suffixes):
+        found.setdefault(stem_of(path).casefold(), []).append(path)
+    return found
+
+
 def _files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
     files = [
         path

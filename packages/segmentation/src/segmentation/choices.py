@@ -1,0 +1,22 @@
+"""The names that options take. The command reads them before any numerics are loaded."""
+
+METHODS = {
+    "auto": "the default; copes with uneven light",
+    "chan-vese": "two even regions, solved globally",
+    "classic": "a front that descends from --init",
+    "slsm": "the same with Juan's smooth noise",
+    "acsf": "noise at each node, and annealing",
+    "mslsm": "two such fronts; the best from a bad start",
+    "bils": "an active net, for a few whole objects",
+    "debils": "the net with differential evolution",
+}
+FRONTS = ("classic", "slsm", "acsf", "mslsm")
+NETS = ("bils", "debils")
+STARTS = ("checkerboard", "holes", "disc", "small-disc", "frame", "random")
+ENERGIES = ("region", "edge")
+POLARITIES = ("bright", "dark")
+
+
+def start_name(text: str) -> str:
+    """A start's name in its one spelling: scikit-image's "small disk" is "small-disc"."""
+    return text.lower().replace("disk", "disc").replace(" ", "-").replace("_", "-")

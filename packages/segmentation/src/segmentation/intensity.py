@@ -1,0 +1,76 @@
+"""Grey values as the methods take them: float32 from 0 to 1, with NaN where there is no data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from levelswarm.kernels import thread_map
+from levelswarm.levelset import slabs
+
+Array = NDArray[Any]
+Grey = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+
+def by_slabs(shape: tuple[int, ...], dtype: type, compute: Callable[[slice], Array]) -> Array:
+    """An array filled slab by slab on several threads, so that no temporary is as large as the image."""
+    whole: Array = np.empty(shape, dtype)
+
+    def fill(rows: slice) -> None:
+        whole[rows] = compute(rows)
+
+    thread_map(fill, slabs(shape))
+    return whole
+
+
+def finite_range(values: Array) -> tuple[float, float]:
+    """The least and the greatest finite value; (0, 0) if there is none."""
+
+    def ends(rows: slice) -> tuple[float, float]:
+        part = values[rows]
+        low, high = float(part.min()), float(part.max())
+        if math.isfinite(low) and math.isfinite(high):
+            return low, high
+        part = part[np.isfinite(part)]
+        return float(part.min(initial=np.inf)), float(part.max(initial=-np.inf))
+
+    lows, highs = zip(*thread_map(ends, slabs(values.shape)), strict=True)
+    return (min(lows), max(highs)) if min(lows) <= max(highs) else (0.0, 0.0)
+
+
+def to_unit_range(values: Array, *, invert: bool = False) -> Grey:
+    """The values stretched to fill 0 to 1, or all 0 if they are equal. Infinities become NaN."""
+    low, high = finite_range(values)
+    origin, span = (high, low - high) if invert else (low, high - low)
+    exact = np.float32 if values.dtype.itemsize <= 2 else np.float64
+
+    def stretch(rows: slice) -> Array:
+        part = np.subtract(values[rows], origin, dtype=exact)
+        part /= span or 1.0
+        if values.dtype.kind == "f":
+            part[np.isinf(part)] = np.nan
+        return part
+
+    return by_slabs(values.shape, np.float32, stretch)
+
+
+def halve(values: Grey, axes: tuple[int, ...]) -> Grey:
+    """The means of pairs along these axes. An odd last cell is dropped, and an axis of one cell stays."""
+    for axis in axes:
+        if values.shape[axis] > 1:
+            cells = values.swapaxes(0, axis)
+            values = (cells[:-1:2] + cells[1::2]).swapaxes(0, axis)
+            values *= np.float32(0.5)
+    return np.ascontiguousarray(values)
+
+
+def sample(values: Array, ndim: int | None = None, count: int = 60_000) -> Array:
+    """An even lattice of about `count` cells of the first `ndim` axes, for statistics that need not see them all."""
+    shape = values.shape[:ndim]
+    step = max(1, int((math.prod(shape) / count) ** (1 / len(shape))))
+    return values[(slice(None, None, step),) * len(shape)]

@@ -1,0 +1,1 @@
+"""The methods, one to a file. Each takes arrays and settings, and returns a `Segmentation`."""

@@ -1,0 +1,38 @@
+"""What every method returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segmentation.intensity import Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """The objects of an image.
+
+    Attributes:
+        mask: True on the objects.
+        stop: Why the method ended: "converged", "max_steps", "stopped" (by `on_step`), or "blank".
+        labels: With `instances`, a number from 1 for each object; with `phases`, one from 0 for each phase. Else None.
+        objective: The energy of the mask.
+        lower_bound: A value that no mask's energy is below in the problem that `bound_of` names, or None.
+        parameters: The settings used, those chosen automatically too.
+        notes: What the user should know.
+        links: An active net's links as (links, 2 ends, row and column), or None.
+    """
+
+    mask: Mask
+    stop: str = "converged"
+    labels: NDArray[np.int32] | None = None
+    objective: float | None = None
+    lower_bound: float | None = None
+    bound_of: str | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    links: NDArray[np.float64] | None = None
