@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+SOURCES := $(wildcard shared/src packages/*/src apps/*/src)
+# One thread, so that the tests' workers do not crowd each other and benchmarks compare like with like.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+BENCH ?= $(wildcard tests/benchmarks/bench_*.py)
+
+.PHONY: demo test bench
+
+demo: .venv/installed
+	$(BIN)/python examples/demo.py demo
+
+test: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy $(SOURCES)
+	$(BIN)/lint-imports --no-cache
+	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
+
+bench: .venv/installed-bench
+	@set -e; for script in $(BENCH); do echo "== $$script"; $(ONE_THREAD) NUMBA_NUM_THREADS=1 $(BIN)/python $$script; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@

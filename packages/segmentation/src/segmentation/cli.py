@@ -1,0 +1,98 @@
+"""The `segmentation` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from levelswarm.command import CommonOptions, common_options, make_app, parse_numbers, run_batch
+from levelswarm.errors import InputError
+from segmentation.choices import METHODS, STARTS, start_name
+
+app = make_app("segmentation", "Find the objects in images and volumes, with no training and no tuning.")
+
+
+def _option(text: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, show_default=False)
+
+
+@app.command()
+@common_options(METHODS)
+def segment(
+    images: Annotated[list[Path], typer.Argument(help="Images, volumes, or folders of them.", metavar="IMAGE...")],
+    common: CommonOptions,
+    instances: Annotated[bool, _option("Split touching objects and number them.", None, "--instances")] = False,
+    polarity: Annotated[str | None, _option("Which the objects are.", "bright|dark", "--object")] = None,
+    channel: Annotated[str | None, _option("A name, a number from 0, mean, haematoxylin or all.", "NAME")] = None,
+    smoothness: Annotated[float | None, _option("The weight of the outlines' length.", "W")] = None,
+    diameter: Annotated[float | None, _option("The objects' typical size, in the image's unit.", "D")] = None,
+    min_area: Annotated[float | None, _option("Drop smaller objects (in the image's unit).", "A")] = None,
+    max_area: Annotated[float | None, _option("Drop larger objects.", "A")] = None,
+    exclude_border: Annotated[bool, _option("Drop objects on the border.", None, "--exclude-border")] = False,
+    pixel_size: Annotated[str | None, _option("In µm, in place of the file's own.", "SIZE|X,Y|X,Y,Z")] = None,
+    like: Annotated[Path | None, _option("Reuse the choices in another run's --json line.", "REPORT.json")] = None,
+    scribbles: Annotated[Path | None, _option("Strokes on the object and the background.", "FILE_OR_DIR")] = None,
+    box: Annotated[str | None, _option("A box around the object, in pixels.", "X0,Y0,X1,Y1")] = None,
+    cutout: Annotated[list[str] | None, _option("Write the objects on a transparent ground.", "FILE.png")] = None,
+    phases: Annotated[int | None, _option("Find this many regions of even colour.", "N")] = None,
+    init: Annotated[str | None, _option(f"A front's start: {', '.join(STARTS)}, or a mask file.", "START")] = None,
+    energy: Annotated[str | None, _option("What a front minimizes (default: region).", "region|edge")] = None,
+    topological: Annotated[float | None, _option("How readily new fronts open; 0 for never.", "W")] = None,
+    max_steps: Annotated[int | None, _option("The most steps of a front or a net.", "N")] = None,
+) -> None:
+    """Find the objects in each image.
+
+    -o writes masks or labels (.png, .tif), measurements (.csv), outlines for QuPath (.geojson) or ImageJ (.zip), and
+    surfaces of volumes (.stl).
+    """
+    from segmentation.job import SegmentJob
+    from segmentation.settings import Settings
+
+    corners = [round(number) for number in parse_numbers(box, "--box", "X0,Y0,X1,Y1")] if box else None
+    start = Path(init) if init and start_name(init) not in STARTS else None
+    if start and not start.exists():
+        raise InputError(f"--init takes {', '.join(STARTS)}, or a mask file, and there is no file {init}.")
+    settings = Settings(
+        method=common.method,
+        object=polarity,
+        channel=channel,
+        smoothness=smoothness,
+        diameter=diameter,
+        instances=instances,
+        min_area=min_area,
+        max_area=max_area,
+        exclude_border=exclude_border,
+        phases=phases,
+        scribbles=() if scribbles else None,  # each image's own are read later
+        box=(corners[0], corners[1], corners[2], corners[3]) if corners else None,
+        init=init,
+        energy=energy,
+        topological=topological,
+        max_steps=max_steps,
+    )
+    sizes = parse_numbers(pixel_size, "--pixel-size", "SIZE", "X,Y", "X,Y,Z") if pixel_size else None
+    if sizes and min(sizes) <= 0:
+        raise InputError(f"--pixel-size must be above 0, not {pixel_size!r}. Write decimals with a point.")
+    job = SegmentJob(settings, scribbles=scribbles, start=start, like=like, pixel_size=sizes, cutouts=cutout or ())
+    run_batch(job, images, common)
+
+
+@app.command()
+@common_options(without={"output", "preview", "seed", "jobs", "overwrite", "resume"})
+def score(
+    truth: Annotated[Path, typer.Argument(help="A mask or label image, or a folder of them.")],
+    prediction: Annotated[Path, typer.Argument(help="The same; folders are matched by stem.")],
+    common: CommonOptions,
+) -> None:
+    """Give the Dice overlap and the instance F1 of a prediction."""
+    from segmentation.score_job import ScoreJob
+
+    job = ScoreJob(prediction)
+    run_batch(job, [truth], common)
+    if len(job.scores) > 1 and not (common.json or common.quiet):
+        typer.echo(job.mean())
+
+
+def main() -> None:
+    """Run the command."""
+    app()

@@ -1,0 +1,124 @@
+"""Giving each method the values that it works on, and its defaults."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from levelswarm.errors import InputError
+from levelswarm.levelset import Grid
+from levelswarm.steps import OnStep, Step
+from segmentation.choices import FRONTS, NETS
+from segmentation.filters import fill_missing
+from segmentation.intensity import Grey, finite_range
+from segmentation.methods.auto import segment_auto
+from segmentation.methods.chan_vese import fit_means
+from segmentation.methods.fronts import EdgeEnergy, RegionEnergy, edge_stopping, move_fronts
+from segmentation.methods.phases import fit_phases
+from segmentation.nets import fit_net
+from segmentation.picture import Picture
+from segmentation.result import Segmentation
+from segmentation.scribbles import cut_out
+from segmentation.settings import Settings
+from segmentation.signals import ALL, Signal
+from segmentation.starts import make_start
+from segmentation.two_means import TwoMeans, usual_mu
+
+_TOPOLOGICAL = 0.5
+_EDGE_MU = 2.0
+_MAX_STEPS = 2000
+
+
+def run_method(
+    picture: Picture,
+    signal: Signal,
+    settings: Settings,
+    radius: Callable[[], float],
+    rng: np.random.Generator,
+    on_step: OnStep,
+) -> Segmentation:
+    """The mask by the method of the settings, with the choices made for it."""
+    if settings.is_guided:
+        strokes = None if settings.scribbles is None else np.asarray(settings.scribbles)
+        return cut_out(picture, strokes, settings.box, smoothness=settings.smoothness, on_step=on_step)
+    # Phases differ in colour unless a channel is named.
+    whole = str(settings.channel).lower() == ALL or (settings.phases is not None and settings.channel is None)
+    features = _features(picture, signal, settings, whole)
+    if not (signal.span or (whole and np.ptp(finite_range(features)))):
+        note = "the image is blank, so the mask is empty."
+        return Segmentation(np.zeros(picture.shape, bool), "blank", notes=(note,))
+    if settings.phases or (whole and settings.method in ("auto", "chan-vese")):
+        result = fit_phases(
+            features, settings.phases or 2, signal.sides, smoothness=settings.smoothness, on_step=on_step
+        )
+        result = result if settings.phases else replace(result, labels=None)
+    elif settings.method in FRONTS:
+        result = _fronts(features, signal, settings, rng, on_step)
+    elif settings.method in NETS:
+        result = _net(signal, settings, rng, on_step)
+    elif settings.method == "chan-vese":
+        result = _chan_vese(signal, settings, on_step)
+    else:
+        result = segment_auto(signal, radius(), smoothness=settings.smoothness, contrast=settings.contrast)
+        on_step(Step(1, 1, result.objective, result))
+    return replace(result, parameters={**signal.parameters, **({"channel": ALL} if whole else {}), **result.parameters})
+
+
+def _features(picture: Picture, signal: Signal, settings: Settings, whole: bool) -> Grey:
+    """(..., channels) from 0 to 1, with the objects bright. Phases keep the picture's own order from dark to bright."""
+    if not whole:
+        values, flipped = signal.values[..., None], signal.object == "dark"
+    elif picture.is_rgb:
+        values, flipped = picture.stretch(picture.pixels), False
+    else:
+        values, flipped = np.stack([picture.channel(c) for c in range(len(picture.channels))], axis=-1), False
+    wanted = (settings.object if settings.phases else signal.object) == "dark"
+    return values if flipped == wanted else 1 - values
+
+
+def _chan_vese(signal: Signal, settings: Settings, on_step: OnStep) -> Segmentation:
+    mu = usual_mu(signal.values) if settings.smoothness is None else settings.smoothness
+    fit = fit_means(TwoMeans(signal.values, mu, signal.sides), on_step=on_step)
+    return Segmentation(
+        fit.mask,
+        fit.stop,
+        objective=fit.energies[-1],
+        lower_bound=fit.lower_bound(),
+        bound_of="the Chan-Vese energy with the two means fixed",
+        parameters={"smoothness": mu, "means": [region.mean for region in fit.regions]},
+    )
+
+
+def _fronts(
+    features: Grey, signal: Signal, settings: Settings, rng: np.random.Generator, on_step: OnStep
+) -> Segmentation:
+    energy, shape, planes = settings.energy or "region", features.shape[:-1], np.moveaxis(features, -1, 0)
+    init = {"region": "checkerboard", "edge": "frame"}[energy] if settings.init is None else settings.init
+    start = make_start(init, shape, rng)
+    if start.all() or not start.any():
+        raise InputError("the start has no front: it covers all of the image or none of it. Choose another.")
+    mu, topological = settings.smoothness, settings.topological
+    model: RegionEnergy | EdgeEnergy
+    if energy == "region":
+        mu = sum(map(usual_mu, planes)) if mu is None else mu
+        topological = _TOPOLOGICAL if topological is None else topological
+        model = RegionEnergy(features, mu, Grid(shape, signal.sides, tension=mu, topological=topological))
+    else:
+        mu, topological = _EDGE_MU if mu is None else mu, topological or 0.0
+        stopping = edge_stopping(np.stack([fill_missing(plane) for plane in planes], axis=-1), signal.sides)
+        grid = Grid(shape, signal.sides, tension=mu * stopping, topological=topological)
+        model = EdgeEnergy(stopping, mu, grid, grows=bool(start.mean() < 0.4))
+    result = move_fronts(model, start, settings.method, settings.max_steps or _MAX_STEPS, rng, on_step)
+    chosen = {
+        "energy": energy,
+        "init": init if isinstance(init, str) else "mask",
+        "smoothness": mu,
+        "topological": topological,
+    }
+    return replace(result, parameters={**chosen, **result.parameters})
+
+
+def _net(signal: Signal, settings: Settings, rng: np.random.Generator, on_step: OnStep) -> Segmentation:
+    return fit_net(signal.values, settings.method, rng=rng, on_step=on_step, max_steps=settings.max_steps)

@@ -1,0 +1,166 @@
+"""The work of `segmentation segment` on one file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from levelswarm.command import CommonOptions, Item, Job, Outcome, Output, Task
+from levelswarm.errors import InputError
+from levelswarm.images import IMAGE_SUFFIXES, Image, describe_image, read_image
+from levelswarm.steps import Step
+from segmentation.companions import Companions, read_labels, read_report
+from segmentation.exports import write_cutout
+from segmentation.outputs import FORMATS, Results, check_format, write_measurements
+from segmentation.picture import Picture, as_picture
+from segmentation.preview import Film, write_preview
+from segmentation.result import Segmentation
+from segmentation.scribbles import read_strokes
+from segmentation.segmenting import segment_picture
+from segmentation.settings import Settings
+
+
+class SegmentJob(Job):
+    """Reads an image with its companions, segments each frame, and offers the outputs."""
+
+    label = "mask"
+    input_suffixes = IMAGE_SUFFIXES
+    formats = FORMATS
+    gathered = (".csv",)
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        scribbles: Path | None,
+        start: Path | None,
+        like: Path | None,
+        pixel_size: tuple[float, ...] | None,
+        cutouts: Sequence[str],
+    ) -> None:
+        self.settings, self.pixel_size, self.cutouts, self.report = settings, pixel_size, cutouts, like
+        self.scribbles = Companions(scribbles, "scribbles") if scribbles else None
+        self.starts = Companions(start, "starts") if start else None
+        self.like = read_report(like, settings.method) if like else None
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        axes = describe_image(path, max_size=options.max_size).axes
+        reads = [companions.of(path) for companions in (self.scribbles, self.starts) if companions]
+        return [
+            Item(path, suffix=".tif" if set(axes) & set("TZ") else ".png", reads=(*reads, *filter(None, [self.report])))
+        ]
+
+    def extra_outputs(self) -> list[Output]:
+        return [Output("cutout", self.cutouts, (".png",))]
+
+    def run(self, task: Task) -> Outcome:
+        image = read_image(task.item.path, max_size=task.options.max_size)
+        for path in task.targets["output"]:
+            check_format(path, image.axes)
+        if task.wants("cutout") and set(image.axes) & set("TZ"):
+            raise InputError(
+                "a cut-out is one flat picture, and this is a volume or a time series. Leave out --cutout."
+            )
+        pictures = [self._picture(image.frame(t)) for t in range(len(image.pixels) if "T" in image.axes else 1)]
+        settings, notes = self._settings(task, pictures[0])
+        film = Film(pictures[0]) if task.wants("preview", ".gif") and len(pictures) == 1 else None
+
+        def on_step(step: Step) -> bool | None:
+            if film:
+                film.add(step.state)
+            return task.on_step(step)
+
+        rng, results = np.random.default_rng(task.options.seed), []
+        for picture in pictures:
+            results.append(segment_picture(picture, settings, self.like, rng, on_step))
+            if task.on_step(Step(len(results), len(pictures), stage="frames")):
+                break
+        pictures = pictures[: len(results)]
+        files = Results(pictures, results, bool(image.spacing or self.pixel_size), settings.phases)
+        writers = {
+            "output": files.write,
+            "preview": lambda path: write_preview(path, pictures, results, film),
+            "cutout": lambda path: write_cutout(path, pictures[0], results[0].mask),
+        }
+        share = (pictures[0].unit, files.tables) if task.wants("output", ".csv") else None
+        return replace(_describe(results, settings, notes), writers=writers, share=share)
+
+    def gather(self, output: str, path: Path, shares: Sequence[tuple[Item, Any]]) -> None:
+        write_measurements(path, [(item.path, unit, tables) for item, (unit, tables) in shares])
+
+    def _picture(self, frame: Image) -> Picture:
+        if not self.pixel_size:
+            return as_picture(frame)
+        x, y, z = (*self.pixel_size, None)[:3] if len(self.pixel_size) > 1 else (*self.pixel_size * 2, None)
+        if "Z" in frame.axes and z is None:
+            raise InputError("it is a volume, so --pixel-size needs the distance between slices too. Give X,Y,Z.")
+        sides = np.array([z, y, x][-len(frame.axes.rstrip("C")) :], float)
+        return replace(as_picture(frame, spacing=sides.tolist()), unit="µm")
+
+    def _settings(self, task: Task, picture: Picture) -> tuple[Settings, list[str]]:
+        """The settings with this image's scribbles and start."""
+        settings, notes, limit = self.settings, [], task.options.max_size
+        if self.scribbles:
+            strokes, said = read_strokes(self.scribbles.of(task.item.path), picture, max_size=limit)
+            settings, notes = replace(settings, scribbles=strokes), list(said)
+        if self.starts:
+            settings = replace(settings, init=read_labels(self.starts.of(task.item.path), limit))
+        return settings, notes
+
+
+def _describe(results: list[Segmentation], settings: Settings, notes: list[str]) -> Outcome:
+    """The summary and the report. A time series adds up its frames, and lists them too."""
+    first = next((result for result in results if result.stop != "blank"), results[0])
+    frames = [_figures(result, settings) for result in results]
+    share = math.fsum(frame["object_share"] for frame in frames) / len(frames)
+    details: dict[str, Any] = {"shape": first.mask.shape, "object_share": share}
+    details["objects"] = sum(frame["objects"] for frame in frames) if settings.instances else None
+    found = f"{settings.phases} phases" if settings.phases else f"objects cover {share:.1%}"
+    if settings.instances:
+        found = f"{details['objects']:,} object{'s' * (details['objects'] != 1)}, covering {share:.1%}"
+    if len(results) > 1:
+        found += f" in {len(results)} frames"
+        details["frames"] = [
+            {**frame, "stop": r.stop, "parameters": r.parameters} for frame, r in zip(frames, results, strict=True)
+        ]
+    for t, result in enumerate(results):
+        notes = notes + [f"frame {t}: {note}" if len(results) > 1 else note for note in result.notes]
+    if any(result.stop == "max_steps" for result in results):
+        notes = [*notes, "it reached the limit on steps before it settled."]
+    bounds = [result.lower_bound for result in results if result.stop != "blank"]
+    objectives = [result.objective for result in results if result.stop != "blank"]
+    return Outcome(
+        found + _choices(first),
+        first.stop,
+        parameters=first.parameters,
+        objective=_total(objectives),
+        lower_bound=_total(bounds),
+        bound_of=first.bound_of,
+        details=details,
+        notes=notes,
+    )
+
+
+def _figures(result: Segmentation, settings: Settings) -> dict[str, Any]:
+    objects = int(result.labels.max()) if settings.instances and result.labels is not None else None
+    return {"object_share": np.count_nonzero(result.mask) / result.mask.size, "objects": objects}
+
+
+def _total(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return math.fsum(known) if known and len(known) == len(values) else None
+
+
+def _choices(result: Segmentation) -> str:
+    chosen = result.parameters
+    words = [str(chosen["object"])] if "object" in chosen else []
+    if chosen.get("channel") not in (None, "grey", "mean"):
+        words.append(f"channel {chosen['channel']}")
+    if "diameter" in chosen:
+        words.append(f"about {chosen['diameter']:.3g} {chosen['unit'] or 'pixels'} across")
+    return f" ({', '.join(words)})" if words else ""

@@ -1,0 +1,135 @@
+"""The thesis's methods: a front moved by the core's searches, on a region energy (4.4-4.8) or an edge energy (4.3)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from levelswarm.levelset import SEARCHES, Field, Grid, boundary_length, evolve, inside_share
+from levelswarm.steps import OnStep, Step
+from segmentation.filters import blur
+from segmentation.intensity import Array, Grey, Mask
+from segmentation.result import Segmentation
+from segmentation.starts import make_start
+
+_EDGE_SIGMA = 1.5  # pixels
+_EDGE_DEPTH = 6.0  # the speed falls by e to this power on the steepest edges
+_STEEPEST = 0.99  # the quantile of the gradient that stands for those
+
+
+class RegionEnergy:
+    """Chan and Vese's energy, summed over the channels. Missing pixels have no weight."""
+
+    def __init__(self, features: Grey, mu: float, grid: Grid) -> None:
+        self.mu, self.grid = mu, grid
+        self.known = np.isfinite(features).all(axis=-1).ravel().astype(float)
+        self.values = np.nan_to_num(features.reshape(len(self.known), -1).T.astype(float, order="C")) * self.known
+        self.total, self.squares = self.values.sum(axis=1), np.square(self.values).sum()
+
+    def energy(self, phi: Field) -> float:
+        """With the boundary smoothed over a pixel, so that moves of less than a pixel count."""
+        share = inside_share(phi, self.grid.cell)
+        return self._misfit(share) + self.mu * self.grid.integrate(self.grid.slope(share))
+
+    def mask_energy(self, mask: Mask) -> float:
+        """The energy that `chan-vese` minimizes."""
+        return self._misfit(mask.astype(float)) + boundary_length(mask, self.grid.spacing, self.mu)
+
+    def speed(self, phi: Field) -> Field:
+        """Capped, since a few outlying pixels would otherwise set the time step. The cap moves no resting front."""
+        (_, inside), (_, outside) = self._regions(inside_share(phi, self.grid.cell))
+        step = inside - outside
+        speed = np.einsum("c,cn->n", 2 * step, self.values) - (step * (inside + outside)).sum() * self.known
+        cap = max(np.square(step).sum(), 2 * self.mu)
+        return np.clip(speed, -cap, cap).reshape(phi.shape)
+
+    def brighter_side(self, mask: Mask) -> Mask:
+        """The mask or its complement, which has the same energy."""
+        (size, inside), (rest, outside) = self._regions(mask.astype(float))
+        return mask if not size or (rest and inside.sum() >= outside.sum()) else ~mask
+
+    def _regions(self, share: Field) -> list[tuple[float, Array]]:
+        """The size and the mean of the inside and of the outside."""
+        size, total = np.einsum("n,n", share.ravel(), self.known), np.einsum("n,cn->c", share.ravel(), self.values)
+        parts = [(size, total), (self.known.sum() - size, self.total - total)]
+        return [(size, total / size) if size > 1e-6 else (0.0, self.total / self.known.sum()) for size, total in parts]
+
+    def _misfit(self, share: Field) -> float:
+        explained = sum(size * np.square(mean).sum() for size, mean in self._regions(share))
+        return self.grid.integrate(np.array(self.squares - explained))
+
+
+class EdgeEnergy:
+    """The area left to sweep plus mu x the front's length, both weighted by g = exp(-α |∇I|).
+
+    The area's term gives the thesis's speed g. Since g is never 0, only the length's term holds a front on an edge.
+    """
+
+    def __init__(self, stopping: Field, mu: float, grid: Grid, grows: bool) -> None:
+        self.stopping, self.mu, self.grid, self.grows = stopping, mu, grid, grows
+        self.pull = _gradient(stopping, grid.spacing)
+
+    def energy(self, phi: Field) -> float:
+        """With the boundary smoothed over a pixel."""
+        share = inside_share(phi, self.grid.cell)
+        return self.grid.integrate(
+            self.stopping * ((1 - share if self.grows else share) + self.mu * self.grid.slope(share))
+        )
+
+    def mask_energy(self, mask: Mask) -> float:
+        """The energy of a mask."""
+        area = self.grid.integrate(self.stopping * (mask != self.grows))
+        return area + boundary_length(mask, self.grid.spacing, self.mu * self.stopping)
+
+    def speed(self, phi: Field) -> Field:
+        """The sweep, and the pull toward the middle of an edge."""
+        climb = np.einsum("a...,a...->...", self.pull, _gradient(phi, self.grid.spacing))
+        return (1 if self.grows else -1) * self.stopping - self.mu * climb / np.maximum(self.grid.slope(phi), 1e-9)
+
+
+def edge_stopping(features: Grey, sides: tuple[float, ...]) -> Field:
+    """g = exp(-α |∇I|) of the smoothed channels, which hold no NaN, with α set by the image's steepest edges."""
+    planes = (blur(plane, _EDGE_SIGMA / np.array(sides)) for plane in np.moveaxis(features, -1, 0))
+    steepness = np.sqrt(sum(np.square(_gradient(plane, sides)).sum(axis=0) for plane in planes), dtype=float)
+    return np.exp(-_EDGE_DEPTH * steepness / max(np.quantile(steepness, _STEEPEST), 0.1 * steepness.max(), 1e-12))
+
+
+def _gradient(field: Field, sides: tuple[float, ...]) -> Field:
+    slopes = [np.gradient(field, side, axis=a) if field.shape[a] > 1 else 0 * field for a, side in enumerate(sides)]
+    return np.array(slopes)
+
+
+def move_fronts(
+    model: RegionEnergy | EdgeEnergy,
+    start: Mask,
+    method: str,
+    max_steps: int,
+    rng: np.random.Generator,
+    on_step: OnStep | None,
+) -> Segmentation:
+    """Run one of the thesis's searches. On the region energy, further agents start at random, as it advises."""
+    grid, others = model.grid, SEARCHES[method].agents - 1
+    if isinstance(model, RegionEnergy):
+        # Agents that disagreed on which phase is inside would pull each other apart.
+        masks = [
+            model.brighter_side(m) for m in (start, *(make_start("random", grid.shape, rng) for _ in range(others)))
+        ]
+    else:
+        masks = [start] * (1 + others)
+
+    def show(step: Step) -> bool | None:
+        return on_step is not None and on_step(replace(step, state=step.state < 0))
+
+    result = evolve(
+        model,
+        [grid.start(m) for m in masks],
+        grid,
+        search=method,
+        max_steps=max_steps,
+        patience=50,
+        rng=rng,
+        on_step=show,
+    )
+    mask = model.brighter_side(result.phi < 0) if isinstance(model, RegionEnergy) else result.phi < 0
+    return Segmentation(mask, result.stop, objective=model.mask_energy(mask), parameters={"steps": result.steps})

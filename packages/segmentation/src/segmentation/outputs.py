@@ -1,0 +1,101 @@
+"""Writing the results of one file, in the format that each extension names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from levelswarm.errors import InputError
+from levelswarm.files import write_table
+from levelswarm.images import write_image
+from segmentation.exports import write_geojson, write_roi_set, write_stl
+from segmentation.intensity import Array
+from segmentation.measurements import measure
+from segmentation.picture import Picture
+from segmentation.result import Segmentation
+
+FORMATS = (".png", ".tif", ".tiff", ".csv", ".geojson", ".zip", ".stl")
+Table = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Results:
+    """The frames of one file with their results. An image that is no time series has one."""
+
+    pictures: list[Picture]
+    results: list[Segmentation]
+    calibrated: bool
+    phases: int | None
+
+    @cached_property
+    def labels(self) -> list[Array]:
+        """What is measured and outlined: the numbered objects or phases, or else the mask's connected parts."""
+        return [ndimage.label(result.mask)[0] if result.labels is None else result.labels for result in self.results]
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """Each frame's measurements."""
+        return [measure(labels, picture) for labels, picture in zip(self.labels, self.pictures, strict=True)]
+
+    def write(self, path: Path) -> None:
+        """Write any format but CSV, which may hold many files and is left to `write_measurements`."""
+        suffix = path.suffix.lower()
+        if suffix == ".stl":
+            write_stl(path, self.labels[0], self.pictures[0].spacing)
+        elif suffix in (".geojson", ".zip"):
+            (write_roi_set if suffix == ".zip" else write_geojson)(
+                path, list(zip(self.labels, self.tables, strict=True))
+            )
+        else:
+            self._write_image(path)
+
+    def _write_image(self, path: Path) -> None:
+        frames, picture = [self._stored(result) for result in self.results], self.pictures[0]
+        if path.suffix.lower() == ".png" and frames[0].dtype == np.uint32:
+            raise InputError(
+                f"{path}: PNG holds at most 65,535 labels, and there are {frames[0].max():,}. "
+                "Write TIFF, as in -o 'labels/{stem}.tif'."
+            )
+        pixels = frames[0] if len(frames) == 1 else np.stack(frames)
+        axes = "T" * (len(frames) > 1) + "ZYX"[-len(picture.shape) :]
+        write_image(path, pixels, axes=axes, spacing=picture.spacing if self.calibrated else None, unit=picture.unit)
+
+    def _stored(self, result: Segmentation) -> Array:
+        if result.labels is None:
+            return result.mask
+        if self.phases:  # spread from black to white, so that any viewer shows them
+            return np.linspace(0, 255, self.phases).round().astype(np.uint8)[result.labels]
+        return result.labels.astype(np.uint16 if result.labels.max() <= np.iinfo(np.uint16).max else np.uint32)
+
+
+def check_format(path: Path, axes: str) -> None:
+    """Refuse, before the work, a format that cannot hold an image with these axes."""
+    suffix = path.suffix.lower()
+    if suffix == ".png" and set(axes) & set("TZ"):
+        raise InputError(f"{path}: PNG cannot hold a volume or a time series. Write .tif.")
+    if suffix == ".stl" and ("Z" not in axes or "T" in axes):
+        raise InputError(f"{path}: STL holds the surfaces of one volume, and this is not one. Write .geojson or .zip.")
+
+
+def write_measurements(path: Path, files: Sequence[tuple[Path, str | None, list[Table]]]) -> None:
+    """One row for each object of each (file, unit, frames). A column that a file lacks is left empty."""
+    names = list(dict.fromkeys(name for _, _, tables in files for name in tables[0]))
+    timed = any(len(tables) > 1 for _, _, tables in files)
+
+    def rows_of(image: Path, unit: str | None, frame: int, table: Table) -> list[list[object]]:
+        columns = [_rounded(table[name]) if name in table else [None] * len(table["label"]) for name in names]
+        return [[image, *[frame] * timed, *row, unit or "pixel"] for row in zip(*columns, strict=True)]
+
+    rows = (
+        row for image, unit, tables in files for t, table in enumerate(tables) for row in rows_of(image, unit, t, table)
+    )
+    write_table(path, ["image", *["frame"] * timed, *names, "unit"], rows)
+
+
+def _rounded(column: Array) -> list[object]:
+    return [float(f"{value:.7g}") for value in column.tolist()] if column.dtype.kind == "f" else column.tolist()

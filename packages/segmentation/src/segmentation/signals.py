@@ -1,0 +1,102 @@
+"""Choosing the one grey image in which the objects are bright."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from segmentation.filters import fill_missing
+from segmentation.intensity import Array, Grey, finite_range, sample, to_unit_range
+from segmentation.picture import Picture
+from segmentation.scale import Bands, measure_bands
+from segmentation.stains import Slide
+
+MEAN, HAEMATOXYLIN, ALL = "mean", "haematoxylin", "all"
+_ALIKE = 0.9  # channels that correlate this well show one thing, and their mean shows it with less noise
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Values from 0 to 1 in which the objects are bright, with NaN where data are missing.
+
+    Attributes:
+        span: What the step from 0 to 1 is in the picture's stored values; 0 if the picture is blank.
+        channel: A channel's name, "mean" or "haematoxylin".
+        object: Whether the objects are "bright" or "dark" in the picture.
+        counterstain: For haematoxylin, how much eosin was allowed for.
+    """
+
+    values: Grey
+    sides: tuple[float, ...]
+    span: float
+    channel: str
+    object: str
+    counterstain: float | None = None
+    known_bands: Bands | None = None
+
+    @cached_property
+    def filled(self) -> Grey:
+        """The values with the gaps filled in, for filters."""
+        return fill_missing(self.values) if self.span else np.zeros_like(self.values)
+
+    @cached_property
+    def bands(self) -> Bands:
+        """The blobs' strength at each size."""
+        return self.known_bands or measure_bands(self.filled, self.sides)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The choices that were made, for the report."""
+        stain = {} if self.counterstain is None else {"counterstain": self.counterstain}
+        return {"channel": self.channel, "object": self.object, **stain}
+
+
+def choose_signal(
+    picture: Picture, channel: int | str | None = None, polarity: str | None = None, counterstain: float | None = None
+) -> Signal:
+    """The signal of the given channel and polarity. What is not given is chosen so that the blobs stand out most."""
+    name = None if channel is None else str(channel).lower()
+    if picture.is_rgb and name in (None, HAEMATOXYLIN):
+        for side in [polarity] if polarity else ["dark", "bright"]:
+            slide = Slide.of(picture, negative=side == "bright")
+            if slide.looks_stained() or (name and polarity):
+                return _stain_signal(slide, side, counterstain)
+        if name:
+            return _stain_signal(Slide.of(picture, negative=False), "dark", counterstain)
+    if name in (MEAN, ALL) or (name is None and len(picture.channels) > 1 and _channels_agree(picture)):
+        return _oriented(picture, picture.total(), MEAN, polarity, 1 / len(picture.channels))
+    places = range(len(picture.channels)) if name is None else [picture.find_channel(name)]
+    signals = (_oriented(picture, picture.pixels[..., place], picture.channels[place], polarity) for place in places)
+    if len(places) == 1:
+        return next(signals)
+    # A colour picture's channels share one scale. A microscope's each have their own gain.
+    return max(signals, key=lambda s: (s.span > 0, s.bands.lean * (s.span**3 if picture.is_rgb else 1)))
+
+
+def _stain_signal(slide: Slide, polarity: str, counterstain: float | None) -> Signal:
+    counterstain = slide.counterstain() if counterstain is None else counterstain
+    signal = _oriented(slide.picture, slide.haematoxylin(counterstain), HAEMATOXYLIN, "bright")
+    return replace(signal, object=polarity, counterstain=counterstain)
+
+
+def _oriented(picture: Picture, plane: Array, name: str, polarity: str | None, unit: float = 1.0) -> Signal:
+    plane = picture.without_hidden(plane)
+    low, high = finite_range(plane)
+    signal = Signal(
+        to_unit_range(plane, invert=polarity == "dark"), picture.sides, (high - low) * unit, name, polarity or "bright"
+    )
+    if polarity or signal.bands.lean >= 0:
+        return signal
+    bands = Bands(signal.bands.sigmas, -signal.bands.moments)
+    return replace(signal, values=to_unit_range(plane, invert=True), object="dark", known_bands=bands)
+
+
+def _channels_agree(picture: Picture) -> bool:
+    pixels = sample(picture.pixels, len(picture.shape), 10_000).reshape(-1, len(picture.channels)).astype(float)
+    pixels = pixels[np.isfinite(pixels).all(axis=1)]
+    if (pixels == pixels[:, :1]).all():
+        return True
+    return bool(np.ptp(pixels, axis=0).all() and np.corrcoef(pixels.T).min() > _ALIKE)
