@@ -2,6 +2,7 @@
 
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -212,3 +213,22 @@ def test_damaged_and_future_checkpoints_are_refused():
             Optimizer.from_bytes(data)
     with pytest.raises(InputError, match="Upgrade"):
         Optimizer.from_bytes(edited(stored, format=2))
+
+
+def test_a_finished_search_keeps_its_answers_where_it_cannot_be_retraced():
+    search = Optimizer(BOX, method="hill-valley", max_evals=1500, rng=0)
+    play(search, "values")
+    with pytest.warns(RuntimeWarning, match="retrace"):
+        resumed = Optimizer.from_bytes(edited(search.to_bytes(), checksum=1))
+    assert len(search.members().x) >= 3
+    assert np.array_equal(Optimizer.from_bytes(resumed.to_bytes()).members().x, search.members().x)
+
+
+@pytest.mark.filterwarnings("ignore:this release or platform cannot retrace")
+def test_a_checkpoint_of_format_1_opens():
+    search = Optimizer.from_bytes((Path(__file__).parent / "test_optimize_format_1.npz").read_bytes())
+    before = search.result()
+    assert (before.method, before.nfev, before.fun) == ("auto", 12, pytest.approx(2.28678058))
+    play(search, "values")
+    assert search.result().nfev == 400
+    assert search.result().fun < before.fun

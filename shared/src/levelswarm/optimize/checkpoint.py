@@ -25,7 +25,7 @@ class Checkpoint(NamedTuple):
 
     Attributes:
         problem: The arguments of `Optimizer`, but for its generator and constraints.
-        members: What the method held as its answers: a release that cannot replay it starts again from them.
+        members: What the method held as its answers, each a point followed by its value.
     """
 
     problem: dict[str, Any]

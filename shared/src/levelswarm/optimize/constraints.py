@@ -49,16 +49,18 @@ class Constraints:
         """A nearby allowed point, by Newton steps of least length, and by how much it still misses (0 if allowed)."""
         values = self._values(x)
         closest, least = x, self._miss(values)
-        held = self.equal.copy()
+        held, idle = self.equal.copy(), 0
         for _ in range(_NEWTON_STEPS if len(self.axes) else 0):
-            if least == 0 or not np.isfinite(values).all():
+            if least == 0 or idle == 3 or not np.isfinite(values).all():
                 break
             held |= (values < self.lower) | (values > self.upper)
             moved = self._newton_step(x, values, held)
             if np.array_equal(moved, x):
                 break
             x, values = moved, self._values(moved)
-            if (miss := self._miss(values)) < least:
+            miss = self._miss(values)
+            idle += miss > 0.9 * least
+            if miss < least:
                 closest, least = x, miss
         return closest, least
 

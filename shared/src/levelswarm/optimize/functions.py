@@ -112,7 +112,7 @@ _Fixed = tuple[Callable[[Array], Any], tuple[float, float], Array]
 
 def _make_bells() -> _Fixed:
     """A hundred Gaussian wells. The thesis does not list its random ones, so these come from an even sequence."""
-    u: Array = np.outer(np.arange(1, 101) ** 2, np.sqrt([2, 3, 5, 7, 11, 13])) % 1
+    u = np.outer(np.arange(1.0, 101.0) ** 2, np.sqrt([2, 3, 5, 7, 11, 13])) % 1
     centres, cos, sin = 36 * u[:, :2] - 18, np.cos(np.pi * u[:, 2]), np.sin(np.pi * u[:, 2])
     axes = np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1) / (0.5 + 1.5 * u[:, 3:5, None])
     fun = partial(_bells, centres, axes, 0.2 + 0.8 * u[:, 5])

@@ -59,9 +59,10 @@ class Optimizer:
         items = read_constraints(constraints)
         self._constraints = Constraints(items, box) if items else None
         self._record = Record(box.decode(np.full((1, len(box.free)), 0.5))[0])
-        self._residual_count: int | None = None
         # A repaired point is not where the method asked, so its gradient would mislead.
         run = Run(box, budget, _own_generator(rng), box.encode(self._starts), has_gradients=bool(jac) and not items)
+        if items:
+            run.repair = lambda unit: box.encode(self._decode(unit, exact_starts=False)[0])
         self._engine = Engine(self._method, run, {})
         self._prepare(first=True)
 
@@ -88,7 +89,7 @@ class Optimizer:
             raise InputError("the search is done, so there is nothing to tell. Test `done` before `ask`.")
         scores, residuals = self._read_values(values)
         slopes = self._read_gradients(gradients) if self._engine.run.wants_gradients else None
-        self._residual_count = 0 if residuals is None else residuals.shape[1]
+        self._record.residuals = 0 if residuals is None else residuals.shape[1]
         self._record.add(self._points, scores)
         self._record.njev += 0 if slopes is None else len(slopes)
         self._record.nit += 1
@@ -128,10 +129,14 @@ class Optimizer:
             unit, values = self._method.members(self._engine.state)
         order = np.argsort(values, kind="stable")[: np.count_nonzero(values < INFEASIBLE)]
         points, values = self._decode(unit[order], exact_starts=True)[0], values[order]
-        if record.fun < values.min(initial=np.inf):
-            apart = np.abs(box.encode(points) - box.encode(record.x[None])).max(axis=1, initial=0) > _SAME_POINT
-            points, values = np.vstack([record.x, points[apart]]), np.append(record.fun, values[apart])
-        return OptimizeResult(self.result(), x=points, fun=values)
+        best = [[*record.x, record.fun]] if record.fun < values.min(initial=np.inf) else []
+        for *x, value in record.inherited + best:
+            offsets = box.encode(points) - box.encode(np.array([x]))
+            apart = np.abs(offsets).max(axis=1, initial=0) > _SAME_POINT
+            if value < values[~apart].min(initial=np.inf):
+                points, values = np.vstack([x, points[apart]]), np.append(value, values[apart])
+        order = np.argsort(values, kind="stable")
+        return OptimizeResult(self.result(), x=points[order], fun=values[order])
 
     def to_bytes(self) -> bytes:
         """The whole search, for `from_bytes`. It may be called at any moment."""
@@ -146,7 +151,8 @@ class Optimizer:
             "options": self._method.model_dump(),
         }
         count = 0 if self._constraints is None else len(self._constraints.items)
-        return checkpoint.pack(problem, count, self._record, self.members().x, self._engine)
+        members = self.members()
+        return checkpoint.pack(problem, count, self._record, np.column_stack([members.x, members.fun]), self._engine)
 
     @classmethod
     def from_bytes(cls, data: bytes, *, constraints: Any = ()) -> Optimizer:
@@ -164,8 +170,8 @@ class Optimizer:
         if engine is None:
             message = "this release or platform cannot retrace the stored search; it goes on from its best points"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-            self._starts = stored.members
-            run.starts, run.spent = self._box.encode(stored.members), stored.spent
+            self._starts, self._record.inherited = stored.members[:, :-1], stored.members.tolist()
+            run.starts, run.spent = self._box.encode(self._starts), stored.spent
         self._engine = engine or Engine(self._method, run, {})
         self._prepare(first=engine is None or stored.spent == 0)
         return self
@@ -226,8 +232,8 @@ class Optimizer:
         values, count = as_numbers("the objective's values", given), len(self._points)
         if values.ndim not in (1, 2) or len(values) != count or values.size == 0:
             raise InputError(f"{count} points need values of shape ({count},) or ({count}, m), not {values.shape}.")
-        if self._residual_count not in (None, 0 if values.ndim == 1 else values.shape[1]):
-            before = f"{self._residual_count} residuals" if self._residual_count else "one value"
+        if self._record.residuals not in (None, 0 if values.ndim == 1 else values.shape[1]):
+            before = f"{self._record.residuals} residuals" if self._record.residuals else "one value"
             raise InputError(f"the values have shape {values.shape}, but each earlier point had {before}.")
         return _scores(values), values if values.ndim == 2 else None
 

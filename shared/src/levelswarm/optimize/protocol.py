@@ -7,7 +7,7 @@ each. It never sees the user's coordinates, a NaN or the end of the budget, wher
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -37,6 +37,7 @@ class Run:
 
     Attributes:
         starts: The user's `x0`, as rows of the cube. A method evaluates them in its first batch.
+        repair: Under constraints, where rows of the cube really end up. It costs no evaluations.
         reserve: Evaluations that are kept from the running method, for what follows it.
         has_gradients: Whether the caller can give gradients. If so, a method sets `wants_gradients` before a `yield`
             and finds them in `gradients` after it.
@@ -48,6 +49,7 @@ class Run:
     rng: np.random.Generator
     starts: Array
     has_gradients: bool
+    repair: Callable[[Array], Array] | None = None
     spent: int = 0
     reserve: int = 0
     stage: str = ""

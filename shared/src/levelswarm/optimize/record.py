@@ -16,6 +16,8 @@ class Record:
     Attributes:
         miss: By how much `x` breaks the constraints: 0 once any point was allowed, inf before the first point.
         history: The evaluation count and the value at each improvement.
+        residuals: How many residuals a point has, 0 for a plain value, or None before the first.
+        inherited: Answers of a stored search that could not be retraced, each a point followed by its value.
     """
 
     x: Array
@@ -25,6 +27,8 @@ class Record:
     njev: int = 0
     nit: int = 0
     history: list[tuple[int, float]] = field(default_factory=list)
+    residuals: int | None = None
+    inherited: list[list[float]] = field(default_factory=list)
 
     def add(self, points: Array, values: Array) -> None:
         """Count evaluated points, whose failures are already inf."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from statistics import median_low
+from statistics import median_high, median_low
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from levelswarm.optimize.protocol import Method, Point, Run, Search, State, bett
 from levelswarm.optimize.stages.axes import is_separable, search_axes
 from levelswarm.optimize.stages.covariance import Gaussian, check_dim, default_size, shape_from
 from levelswarm.optimize.stages.descent import Descent, descend
+from levelswarm.optimize.stages.integers import descend_integers
 
 _BOLD = 300  # for a descent that may have to learn a badly conditioned valley
 
@@ -76,6 +77,9 @@ class _Portfolio:
             return
         run.stage = "descents"
         first = yield from self._descend(self.best, min(150 * run.dim, run.remaining / 2), boldness=_BOLD)
+        last = run.spent + 0.7 * run.remaining
+        while first.healthy and run.spent < last:
+            first = yield from self._descend(first.best, min(80 * run.dim, last - run.spent), metric=first.metric)
         yield from self._axes()
         run.stage = "descents"
         yield from self._restart()
@@ -115,13 +119,15 @@ class _Portfolio:
 
     def _shares(self) -> dict[str, float]:
         """Descents get most where they end about as low as a whole population does: there is no funnel to follow."""
-        values = [found.best.value for found in self.restarts]
-        rivalling = False
-        if values and self.wide_values and self._is_smooth():
-            rivalling = min(values) - min(self.wide_values) <= 0.5 * (median_low(values) - min(values))
-        return {"wide": 1, "narrow": 1, "descents": 8 if rivalling else 0.03}
+        shares = {"wide": 1.0, "narrow": 1.0, "descents": 0.03}
+        if self.wide_values and self._is_smooth():
+            values = [found.best.value for found in self.restarts]
+            lag = min(values) - median_low(self.wide_values)
+            shares["descents"] = 8 if lag <= 0.5 * (median_high(values) - min(values)) else 0.2
+        return shares
 
     def _descend(self, start: Point, limit: float, rival: float = np.inf, **settings: Any) -> Search[Descent]:
+        start = yield from descend_integers(self.run, start, limit)
         found = yield from descend(self.run, start, limit=limit, rival=rival, **settings)
         if found.best.value < self.best.value:
             self.best = found.best
@@ -139,7 +145,7 @@ class _Portfolio:
         """The population doubles for as long as the budget lets a run finish."""
         run, least = self.run, default_size(self.run.dim)
         affordable = int(run.remaining / (300 * np.sqrt(run.dim / 10)))
-        self.size = max(least, min(self.size * (2 if self.wide_values else 4), affordable))
+        self.size = max(least, min(self.size * (2 if self.wide_values else 6), affordable))
         centre = run.rng.uniform(0.2, 0.8, run.dim) if self.wide_values else (self.best.x + 0.5) / 2
         self.wide_values.append((yield from self._adapt(centre, 0.15, self.size)).value)
 

@@ -12,6 +12,7 @@ from levelswarm.optimize.protocol import INFEASIBLE, Method, Point, Run, Search,
 from levelswarm.optimize.stages.basins import Basins, distances
 from levelswarm.optimize.stages.covariance import Gaussian, check_dim, default_size
 from levelswarm.optimize.stages.descent import descend
+from levelswarm.optimize.stages.integers import descend_integers
 from levelswarm.optimize.stages.leads import Lead, Leads
 from levelswarm.optimize.stages.samples import Samples
 
@@ -54,17 +55,21 @@ class _Niches:
         for x, value in zip(run.starts, state["sample_values"], strict=False):
             yield from self._descend(Point(x, float(value)), 1e-2)
         costs: Counter[str] = Counter()
+        finds: Counter[str] = Counter()  # of new lowest minima
         stages = {"explore": self._explore, "deepen": self._deepen, "settle": self._settle}
         while True:
             shares = {"explore": 1.0}
             if self.options.deepening and len(self.leads):
-                shares["deepen"] = 1.5
+                shares["deepen"] = min(max(1.5 * (1 + finds["deepen"]) / (1 + finds["explore"]), 0.3), 2)
             if self.leads.unsettled() is not None:
                 shares["settle"] = 0.1
             name = min(shares, key=lambda name: costs[name] / shares[name])
-            before, run.stage = run.spent, name
+            before, tops, lowest, run.stage = run.spent, len(self._tops()), self.leads.lowest, name
             yield from stages[name]()
             costs[name] += run.spent - before
+            finds[name] += len(self._tops()) > tops or (
+                name == "deepen" and self.leads.lowest < lowest - 1e-6 * self.basins.scale
+            )
             if self.options.crossover:
                 yield from self._cross()
 
@@ -93,6 +98,7 @@ class _Niches:
     def _descend(self, start: Point, first_step: float) -> Search[None]:
         run, scale = self.run, self.basins.scale
         rival = self.leads.lowest + 1e-6 * scale
+        start = yield from descend_integers(run, start, 40 * run.dim)
         found = yield from descend(
             run, start, limit=40 * run.dim, first_step=first_step, rival=rival, tolerance=1e-14 * scale
         )

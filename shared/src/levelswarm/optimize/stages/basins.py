@@ -8,6 +8,7 @@ from levelswarm.optimize.box import Array, Indices
 from levelswarm.optimize.protocol import INFEASIBLE, Point, Run, Search, State, better
 from levelswarm.optimize.stages.covariance import Gaussian, default_size
 from levelswarm.optimize.stages.descent import descend
+from levelswarm.optimize.stages.integers import descend_integers
 
 # From the worse end. Uneven, so that they do not all fall into the dips of a periodic function.
 _COARSE = np.array([0.21, 0.47, 0.76])[:, None]
@@ -41,7 +42,13 @@ class Basins:
 
     def joined(self, worse: Point, other: Point, fractions: Array = _COARSE) -> Search[bool]:
         """The hill-valley test: whether the way between two points stays below the worse of them."""
-        values = yield worse.x + fractions * (other.x - worse.x)
+        way = worse.x + fractions * (other.x - worse.x)
+        if self.run.repair is not None:  # where repaired points leap, forbidden ground lies between the two
+            placed = self.run.repair(np.vstack([worse.x, way, other.x]))
+            length = np.linalg.norm(placed[-1] - placed[0])
+            if length < 1e-4 or np.linalg.norm(np.diff(placed, axis=0), axis=1).max() > 0.9 * length:
+                return bool(length < 1e-4)
+        values = yield way
         return bool(values.max() <= worse.value + max(1e-10 * self.scale, 1e-14 * abs(worse.value)))
 
     def add(self, minimum: Point) -> Search[bool]:
@@ -62,6 +69,7 @@ class Basins:
     def settle(self, point: Point) -> Search[Point]:
         """Follow a point to the bottom of its own basin, smooth or not, and keep that."""
         run = self.run
+        point = yield from descend_integers(run, point, 150 * run.dim)
         found = yield from descend(run, point, limit=150 * run.dim, first_step=1e-3, tolerance=1e-14 * self.scale)
         point = found.best
         if found.end != "smooth":

@@ -25,11 +25,13 @@ class Descent(NamedTuple):
         end: "smooth" at a minimum of its quadratic model, "rough" where slopes stopped telling the truth, "outrun"
             where it was about to settle above its rival, or "limit".
         metric: The inverse Hessian that it had learnt, if any.
+        healthy: It reached its limit while most steps still gained about what the model promised.
     """
 
     best: Point
     end: str
     metric: Array | None
+    healthy: bool = False
 
 
 def descend(
@@ -56,11 +58,13 @@ def descend(
     """
     here, central = start, False
     last = run.spent + min(limit, run.remaining)
+    if run.box.cells.all():  # nothing is continuous, so nothing is left to do
+        return Descent(here, "smooth", None)
     if here.value >= INFEASIBLE:
         return Descent(here, "rough", None)
     slope = yield from _slope(run, here, central, metric)
     prior = None if shape is None else shape @ shape.T
-    gain = first_gain = 0.0
+    gain = first_gain = trust = 0.0
     while run.spent < last:
         direction = _direction(here.x, slope, prior if metric is None else metric)
         if metric is None:
@@ -74,6 +78,7 @@ def descend(
         there = (yield from _search_line(here, direction, promise)) if 0 < promise < np.inf else here
         gain = here.value - there.value
         first_gain = first_gain or gain
+        trust += 0.05 * ((gain > 0.3 * promise) - trust)
         step = there.x - here.x
         # Forward differences are cheap until their error stops the descent.
         if gain <= floor or (not central and gain < 1e-3 * promise and np.abs(step).max() < 1e-8):
@@ -91,7 +96,7 @@ def descend(
                 metric = (np.eye(run.dim) if prior is None else prior) * (boldness * float(step @ step) / curvature)
             metric = _updated(metric, step, change / curvature, curvature)
         here, slope = there, new_slope
-    return Descent(here, "limit", metric)
+    return Descent(here, "limit", metric, healthy=trust > 0.8)
 
 
 def _slope(run: Run, point: Point, central: bool, metric: Array | None = None, gain: float = 0) -> Search[Array]:
