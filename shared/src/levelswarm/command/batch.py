@@ -35,6 +35,7 @@ class _Batch:
         self.console = Console(options.quiet)
         self.failures: list[int] = []
         self.finished = 0
+        self.shares: list[tuple[Item, Any]] = []
         self.pools: dict[Target, list[tuple[Item, Any]]] = {}
 
     def run(self) -> int:
@@ -51,6 +52,8 @@ class _Batch:
         self._write({target: self._gatherer(target, shares) for target, shares in self.pools.items()}, self.files)
         if self.console.interrupted:
             return INTERRUPTED
+        if self.shares and (line := self.job.conclude(self.shares)) and not (self.options.json or self.options.quiet):
+            typer.echo(printable(line))
         if not self.failures:
             return 0
         if len(self.files) > 1:
@@ -90,6 +93,7 @@ class _Batch:
                 self.pools.setdefault(target, []).append(share)
                 written.append(self._place(target))
         self.finished += 1
+        self.shares.append(share)
         for note in outcome.notes:
             self.console.say(f"note: {item.path}: {note}")
         if self.options.json:

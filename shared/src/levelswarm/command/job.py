@@ -124,3 +124,10 @@ class Job(ABC):
     def gather(self, output: str, path: Path, shares: Sequence[tuple[Item, Any]]) -> None:
         """Write one file in a gathered format from the `Outcome.share` of one or more items."""
         raise NotImplementedError(f"{type(self).__name__} lists gathered formats, so it must define gather")
+
+    def conclude(self, shares: Sequence[tuple[Item, Any]]) -> str:
+        """A closing line for people, such as a mean, from the `Outcome.share` of each finished item.
+
+        It runs in the command's own process once all outputs are written, and may raise `NoAnswerError`.
+        """
+        return ""
