@@ -1,0 +1,37 @@
+"""The surfaces of a volume's objects, as STL."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from levelswarm.errors import InputError, import_extra
+from levelswarm.levelset import surface
+from levelswarm.levelset.lattice import cell_sides
+from levelswarm.meshes import write_mesh
+from segmentation.numbering import renumber
+
+# In voxels. STL readers merge equal points, so the shells of touching objects must stay apart to stay watertight.
+_CLEARANCE = 0.004
+
+
+def write_stl(path: str | os.PathLike[str], labels: ArrayLike, spacing: Sequence[float]) -> None:
+    """Write a closed shell around each label, in the unit of `spacing` (z, y, x), from the first voxel's centre."""
+    dense = renumber(labels)[1]
+    if dense.ndim != 3:
+        raise InputError("STL holds the surfaces of a volume, and this image is flat. Use .geojson or .zip.")
+    sides = np.array(cell_sides(dense.shape, spacing))
+    points, triangles, count = [np.empty((0, 3))], [np.empty((0, 3), np.intp)], 0
+    for number, box in enumerate(ndimage.find_objects(dense), 1):
+        corners, faces = surface(0.5 + _CLEARANCE - np.pad(dense[box] == number, 1))
+        points.append((corners + [axis.start - 1 for axis in box]) * sides)
+        triangles.append(faces + count)
+        count += len(corners)
+    # Reversing the axes to (x, y, z) mirrors the shells, so the triangles are reversed with them.
+    cells = [("triangle", np.concatenate(triangles)[:, ::-1])]
+    mesh = import_extra("meshio", "meshes", "writing STL").Mesh(np.concatenate(points)[:, ::-1], cells)
+    write_mesh(os.fspath(path), mesh, binary=True)

@@ -1,0 +1,104 @@
+"""The size, place, shape and brightness of each object. `docs/segmentation-outputs.md` defines the columns."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import SphericalVoronoi
+
+from levelswarm.errors import InputError
+from levelswarm.kernels import kernel
+from levelswarm.levelset import slabs
+from segmentation.intensity import Array
+from segmentation.numbering import Labels, renumber
+from segmentation.picture import Picture
+
+
+def measure(labels: ArrayLike, picture: Picture) -> dict[str, Array]:
+    """Columns with a row for each label but 0, in the picture's unit. The first pixel's centre is the origin."""
+    present, dense = renumber(labels)
+    if dense.shape != picture.shape:
+        raise InputError(f"the labels have the shape {dense.shape}, and the image has {picture.shape}.")
+    flat, spacing = dense.ndim == 2, np.array(picture.spacing)
+    steps, worth = _crofton_lines(spacing)
+    volume = dense.reshape((1, *dense.shape)[-3:])
+    sums = _tally(volume, np.pad(steps, [(0, 0), (3 - dense.ndim, 0)]), worth, len(present))[1:]
+    size, boundary = sums[:, 0] * spacing.prod(), sums[:, 4]
+    diameter = np.sqrt(4 * size / math.pi) if flat else np.cbrt(6 * size / math.pi)
+    roundness = (math.pi * diameter / boundary) ** 2 if flat else math.pi * diameter**2 / boundary
+    columns: dict[str, Array] = {"label": present}
+    columns |= {"area": size, "perimeter": boundary} if flat else {"volume": size, "surface": boundary}
+    for axis, side in enumerate(spacing[::-1]):
+        columns[f"centroid_{'xyz'[axis]}"] = sums[:, 3 - axis] / sums[:, 0] * side
+    columns |= {"equivalent_diameter": diameter, "roundness": np.minimum(roundness, 1.0)}
+    for index, channel in enumerate(picture.channels):
+        name = f"mean_{channel}"
+        while name in columns:  # files do give two channels one name
+            name += f"_{index + 1}"
+        columns[name] = _means(dense, len(present), picture, index)
+    return columns
+
+
+def _crofton_lines(spacing: Array) -> tuple[Array, Array]:
+    """The steps to a cell's neighbours, one of each opposite pair, and the boundary that a run along each implies.
+
+    By Crofton's formula a boundary's size follows from how often lines cross it, averaged over their directions. Each
+    step stands for the directions nearest to its own, so the estimate holds for cells of any shape. Counting faces
+    instead would overstate a circle by 27% and a sphere by 50%.
+    """
+    steps = np.array(list(itertools.product((-1, 0, 1), repeat=len(spacing)))[3 ** len(spacing) // 2 + 1 :])
+    lengths = np.linalg.norm(steps * spacing, axis=1)
+    # Beyond this ratio of sides, two directions are too alike to be told apart on the sphere.
+    shares = _shares(steps * np.minimum(spacing / spacing.min(), 1e3))
+    per_width = math.pi if len(spacing) == 2 else 4.0  # Cauchy: a convex body's boundary over its mean shadow
+    return steps, per_width * shares / shares.sum() * spacing.prod() / lengths
+
+
+def _shares(lines: Array) -> Array:
+    """The angle, or in 3-D the solid angle, of the directions that are nearer to each line than to any other."""
+    if lines.shape[1] == 2:  # SciPy gives arcs on a circle to the wrong points
+        turns = (np.arctan2(*lines.T) - np.arctan2(*lines.T)[:, None]) % math.pi + np.diag([math.pi] * len(lines))
+        return (turns.min(axis=0) + turns.min(axis=1)) / 2
+    ends = lines / np.linalg.norm(lines, axis=1, keepdims=True)
+    return SphericalVoronoi(np.vstack([ends, -ends]), threshold=1e-9).calculate_areas()[: len(lines)]
+
+
+@kernel
+def _tally(labels: Labels, steps: Array, worth: Array, count: int) -> Array:
+    """For each label: its cells, the sums of their three indices, and the worth of the runs that end in them."""
+    sums = np.zeros((count + 1, 5))
+    depth, height, width = labels.shape
+    for k in range(depth):
+        for j in range(height):
+            for i in range(width):
+                label = labels[k, j, i]
+                if label == 0:
+                    continue
+                ends = 0.0
+                for line in range(len(steps)):
+                    z, y, x = k + steps[line, 0], j + steps[line, 1], i + steps[line, 2]
+                    if not (z < depth and 0 <= y < height and 0 <= x < width and labels[z, y, x] == label):
+                        ends += worth[line]
+                sums[label, 0] += 1
+                sums[label, 1] += k
+                sums[label, 2] += j
+                sums[label, 3] += i
+                sums[label, 4] += ends
+    return sums
+
+
+def _means(labels: Labels, count: int, picture: Picture, channel: int) -> Array:
+    """Each label's mean over its pixels that have data; NaN if none has."""
+    totals, sizes = np.zeros((2, count + 1))
+    for rows in slabs(labels.shape):
+        values = picture.pixels[rows, ..., channel]
+        used = (labels[rows] > 0) & np.isfinite(values)
+        if picture.hidden is not None:
+            used &= ~picture.hidden[rows]
+        owners = labels[rows][used]
+        totals += np.bincount(owners, values[used].astype(np.float64), count + 1)
+        sizes += np.bincount(owners, minlength=count + 1)
+    return np.divide(totals, sizes, out=np.full(count + 1, np.nan), where=sizes > 0)[1:]

@@ -1,0 +1,64 @@
+"""How well a segmentation agrees with the truth, by pixels and by objects."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from levelswarm.errors import InputError
+from segmentation.intensity import Array, Mask
+from segmentation.numbering import Labels, checked_labels, renumber
+
+_OBJECT, _UNCERTAIN = 255, 128
+
+
+def score(truth: ArrayLike, prediction: ArrayLike) -> dict[str, float | int]:
+    """Dice over pixels; F1, precision and recall over objects; and the counts of objects behind those.
+
+    0 is background. Two objects match if their intersection is more than half of their union, so none can match twice.
+    A ratio with nothing to count is 1.
+
+    Args:
+        truth: Labels, or a mask of 8 bits, whose objects are its connected parts and whose value 128 is not scored.
+        prediction: Labels. If it holds a single value besides 0, its objects are its connected parts.
+    """
+    true, found = checked_labels(truth, "the truth"), checked_labels(prediction, "the prediction")
+    if true.shape != found.shape:
+        raise InputError(f"the truth has the shape {true.shape}, and the prediction has {found.shape}.")
+    (true, scored), found = _true_objects(true), _found_objects(found)
+    if scored is not None:
+        true, found = true[scored], found[scored]
+    true_sizes, found_sizes = (np.bincount(labels[labels > 0], minlength=1) for labels in (true, found))
+    both = (true > 0) & (found > 0)
+    pairs, overlaps = np.unique(true[both].astype(np.int64) * len(found_sizes) + found[both], return_counts=True)
+    true_of, found_of = np.divmod(pairs, len(found_sizes))
+    matched = int(np.count_nonzero(3 * overlaps > true_sizes[true_of] + found_sizes[found_of]))
+    true_count, found_count = int(np.count_nonzero(true_sizes)), int(np.count_nonzero(found_sizes))
+    return {
+        "dice": _ratio(2 * int(overlaps.sum()), int(true_sizes.sum() + found_sizes.sum())),
+        "f1": _ratio(2 * matched, true_count + found_count),
+        "precision": _ratio(matched, found_count),
+        "recall": _ratio(matched, true_count),
+        "true_objects": true_count,
+        "predicted_objects": found_count,
+        "matched": matched,
+    }
+
+
+def _true_objects(truth: Array) -> tuple[Labels, Mask | None]:
+    """The objects, and the pixels that are scored if not all are. Eight bits of several values below 255 are labels."""
+    values, dense = renumber(truth)
+    if truth.dtype != np.uint8 or (len(values) > 1 and _OBJECT not in values):
+        return dense, None
+    scored = truth != _UNCERTAIN
+    return ndimage.label((truth > 0) & scored)[0], scored
+
+
+def _found_objects(prediction: Array) -> Labels:
+    values, dense = renumber(prediction)
+    return ndimage.label(dense)[0] if len(values) == 1 else dense
+
+
+def _ratio(part: int, whole: int) -> float:
+    return part / whole if whole else 1.0
