@@ -1,0 +1,102 @@
+"""Fitting a net to an image: its nodes settle, links are cut, and the nodes settle again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from levelswarm.errors import InputError, check_choice
+from levelswarm.steps import OnStep, Step
+from segmentation.intensity import Grey
+from segmentation.nets.bils import bils
+from segmentation.nets.cutting import cut_links
+from segmentation.nets.debils import debils
+from segmentation.nets.energy import Energy, energy_of, total_energy
+from segmentation.nets.mesh import Integers, Mesh, links_of, mesh_of, paint, spread_over
+from segmentation.nets.terrain import RIM, Terrain, find_objects, terrain_of
+from segmentation.result import Segmentation
+
+_SEARCHES = {"bils": bils, "debils": debils}
+_MOST_NODES = 100
+_POOR_FIT = 0.2  # the share of the objects' pixels that the net may get wrong without a note
+
+
+def fit_net(
+    signal: Grey,
+    method: str,
+    *,
+    rng: Any,
+    on_step: OnStep | None = None,
+    max_steps: int | None = None,
+    nodes: int = 15,
+) -> Segmentation:
+    """Cover the bright objects of a flat image with a topological active net.
+
+    Args:
+        signal: From 0 to 1, with NaN where data are missing.
+        method: "bils" or "debils".
+        rng: A seed or a generator. Only deBILS draws from it.
+        on_step: Called after each pass over the nodes, with the current `Segmentation` as `state`.
+        max_steps: The most passes. Without it the search goes on until no node moves and no link is cut.
+        nodes: Along each side of the net.
+    """
+    _check(signal, method, max_steps, nodes)
+    found = find_objects(signal, nodes)
+    if found is None:
+        return Segmentation(
+            np.zeros(signal.shape, bool), "blank", parameters={"nodes": nodes}, links=np.empty((0, 2, 2))
+        )
+    objects, threshold = found
+    parameters = {"nodes": nodes, "threshold": threshold}
+
+    def result(energy: Energy, points: Integers, stop: str, notes: tuple[str, ...] = ()) -> Segmentation:
+        scale = np.divide(signal.shape, np.subtract(objects.shape, 2 * RIM))
+        places, mask = (points - RIM + 0.5) * scale - 0.5, np.zeros(signal.shape, bool)
+        paint(places[energy.mesh.quads], mask)
+        links, objective = places[links_of(energy.mesh)], total_energy(energy, points)
+        return Segmentation(mask, stop, objective=objective, parameters=parameters, notes=notes, links=links)
+
+    passes = settle_and_cut(terrain_of(objects), method, nodes, np.random.default_rng(rng))
+    for index, (energy, points) in enumerate(passes, 1):
+        if on_step:
+            current = result(energy, points, "stopped")
+            if on_step(Step(index, max_steps, current.objective, current, method)):
+                return current
+        if index == max_steps:
+            return result(energy, points, "max_steps")
+    return result(energy, points, "converged", _notes(energy.terrain, energy.mesh, points))
+
+
+def settle_and_cut(
+    terrain: Terrain, method: str, nodes: int, rng: np.random.Generator
+) -> Iterator[tuple[Energy, Integers]]:
+    """The net after each pass over its nodes."""
+    mesh: Mesh | None = mesh_of(np.ones((nodes - 1, nodes - 1), bool))
+    points = spread_over(terrain.depth.shape, nodes)
+    while mesh is not None:
+        energy, start = energy_of(terrain, mesh), points
+        for points in _SEARCHES[method](energy, start, rng):
+            yield energy, points
+        mesh = cut_links(terrain, mesh, points)
+
+
+def _notes(terrain: Terrain, mesh: Mesh, points: Integers) -> tuple[str, ...]:
+    covered, objects = np.zeros(terrain.depth.shape, bool), terrain.depth < 0
+    paint(points[mesh.quads].astype(float), covered)
+    wrong = np.count_nonzero(covered != objects) / np.count_nonzero(objects)
+    if wrong <= _POOR_FIT:
+        return ()
+    return (f"the net is off by {wrong:.0%} of the bright area, which is too intricate for it. Try --method auto.",)
+
+
+def _check(signal: Grey, method: str, max_steps: int | None, nodes: int) -> None:
+    check_choice("method", method, _SEARCHES)
+    if signal.ndim != 2 or not signal.size:
+        raise InputError(f"an active net fits a flat image, and this has the shape {signal.shape}. Use --method auto.")
+    if not isinstance(nodes, Integral) or not 3 <= int(nodes) <= _MOST_NODES:
+        raise InputError(f"a net has from 3 to {_MOST_NODES} nodes along each side, not {nodes!r}.")
+    if max_steps is not None and max_steps < 1:
+        raise InputError(f"max_steps must be 1 or more, not {max_steps}.")
