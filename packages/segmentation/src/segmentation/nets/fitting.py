@@ -89,7 +89,9 @@ def _notes(terrain: Terrain, mesh: Mesh, points: Integers) -> tuple[str, ...]:
     wrong = np.count_nonzero(covered != objects) / np.count_nonzero(objects)
     if wrong <= _POOR_FIT:
         return ()
-    return (f"the net is off by {wrong:.0%} of the bright area, which is too intricate for it. Try --method auto.",)
+    return (
+        f"the net is off by {wrong:.0%} of the bright area, which is too small or too intricate. Try --method auto.",
+    )
 
 
 def _check(signal: Grey, method: str, max_steps: int | None, nodes: int) -> None:
