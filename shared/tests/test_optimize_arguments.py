@@ -216,3 +216,16 @@ def test_a_stored_search_needs_its_constraints_again():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(InputError, match=message):
         run(**arguments)
+
+
+def test_an_exception_from_a_constraint_counts_no_point_twice():
+    calls = []
+
+    def limit(x):
+        if len(calls) > 20:
+            raise LookupError
+        return x[0]
+
+    with pytest.raises(LookupError) as caught:
+        run(lambda x: calls.append(x) or rosen(x), constraints=NonlinearConstraint(limit, -9, 9))
+    assert (caught.value.best.nfev, caught.value.best.fun) == (len(calls), min(map(rosen, calls)))

@@ -206,3 +206,9 @@ def test_find_minima_with_every_method(method, budget):
         nearest = cdist(found.x, known.minima).argmin(axis=1)
         assert found.x == pytest.approx(known.minima[nearest], abs=1e-5)
         assert len(set(nearest)) == len(nearest)
+
+
+@pytest.mark.parametrize("penalty", [lambda x: 1e12, lambda x: 1e12 * abs(x)])
+def test_a_huge_penalty_over_most_of_the_box_does_not_blur_the_minima(penalty):
+    found = find_minima(lambda x: penalty(x[0]) if abs(x[0]) > 2 else (x[0] ** 2 - 1) ** 2, [(-7, 8)], rng=0)
+    assert_same_points(found.x[found.fun < 1], [[-1], [1]], 1e-5)

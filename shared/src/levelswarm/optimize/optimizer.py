@@ -99,23 +99,9 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """The best point so far, with the fields that `minimize` returns."""
-        record = self._record
-        stop = "stopped" if not self.done else "converged" if self._engine.converged else "max_evals"
-        found = bool(np.isfinite(record.fun))
-        result = OptimizeResult(
-            x=record.x.copy(),
-            fun=record.fun,
-            success=found and self.done,
-            message=_message(stop, found, allowed=self._constraints is None or record.miss == 0),
-            stop=stop,
-            method=self._name,
-            nfev=record.nfev,
-            njev=record.njev,
-            nit=record.nit,
-            history=np.array(record.history, dtype=float).reshape(-1, 2),
-        )
+        result = self._summary()
         if self._constraints is not None:
-            result.maxcv = result.constr_violation = self._constraints.violation(record.x)
+            result.maxcv = result.constr_violation = self._constraints.violation(result.x)
         return result
 
     def members(self) -> OptimizeResult:
@@ -181,6 +167,24 @@ class Optimizer:
         self._method = Refined(first=self._method)
         self._engine = Engine(self._method, self._engine.run, {})
         self._prepare(first=True)
+
+    def _summary(self) -> OptimizeResult:
+        """The part of the result that calls none of the user's code."""
+        record = self._record
+        stop = "stopped" if not self.done else "converged" if self._engine.converged else "max_evals"
+        found = bool(np.isfinite(record.fun))
+        return OptimizeResult(
+            x=record.x.copy(),
+            fun=record.fun,
+            success=found and self.done,
+            message=_message(stop, found, allowed=self._constraints is None or record.miss == 0),
+            stop=stop,
+            method=self._name,
+            nfev=record.nfev,
+            njev=record.njev,
+            nit=record.nit,
+            history=np.array(record.history, dtype=float).reshape(-1, 2),
+        )
 
     def _progress(self) -> Step:
         record, run = self._record, self._engine.run

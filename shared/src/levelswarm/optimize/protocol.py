@@ -115,9 +115,9 @@ def clip(points: Array) -> Array:
 
 
 def spread_of(values: Array) -> float:
-    """A positive scale of the objective that outliers and failures do not sway."""
-    usable = values[values < INFEASIBLE]
-    if len(usable) == 0:
+    """A positive scale of the objective that failures, plateaus and huge penalties do not sway."""
+    distinct = np.unique(values[values < INFEASIBLE])
+    if len(distinct) < 2:
         return 1.0
-    deviations = np.abs(usable - np.median(usable))
-    return float(np.median(deviations) or deviations.max() or 1.0)
+    deviation = np.median(np.abs(distinct - np.median(distinct)))
+    return float(min(deviation, 1000 * (distinct[:3][-1] - distinct[0]))) or 1.0

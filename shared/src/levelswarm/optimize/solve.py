@@ -127,14 +127,15 @@ def _drive(
         try:
             while not search.done:
                 values, gradients = objective(search.ask(), search.wants_gradients, mapper)
+                objective.outputs = []  # from here on they are the search's to count
                 search.tell(values, gradients)
-                objective.outputs = []
                 if on_step is not None and on_step(search._progress()):
                     return
         except BaseException as error:
             with suppress(Exception):  # whatever else is broken, the caller must get the first error
                 search._salvage(objective.values())
             with suppress(Exception):
-                vars(error)["best"] = report(search)
+                vars(error)["best"] = search._summary()
                 error.add_note("levelswarm.optimize: the result so far is this exception's attribute `best`.")
+                vars(error)["best"] = report(search)  # which calls the constraints, and they may be what failed
             raise

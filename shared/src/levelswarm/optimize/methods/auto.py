@@ -176,5 +176,5 @@ class _Portfolio:
         if end == "stalled" and self.options.descents:
             cloud.best = (yield from self._descend(cloud.best, 30 * run.dim, rival, first_step=cloud.sigma / 10)).best
         if cloud.best.value < rival:
-            self.best, self.shape = better(self.best, cloud.best), cloud.early_shape
+            self.best, self.shape = cloud.best, cloud.early_shape
         return cloud.best

@@ -67,9 +67,8 @@ class _Niches:
             before, tops, lowest, run.stage = run.spent, len(self._tops()), self.leads.lowest, name
             yield from stages[name]()
             costs[name] += run.spent - before
-            finds[name] += len(self._tops()) > tops or (
-                name == "deepen" and self.leads.lowest < lowest - 1e-6 * self.basins.scale
-            )
+            lowered = self.leads.lowest < lowest - 1e-6 * self.basins.scale
+            finds[name] += len(self._tops()) > tops or (lowered and name == "deepen")
             if self.options.crossover:
                 yield from self._cross()
 

@@ -25,7 +25,7 @@ class Descent(NamedTuple):
         end: "smooth" at a minimum of its quadratic model, "rough" where slopes stopped telling the truth, "outrun"
             where it was about to settle above its rival, or "limit".
         metric: The inverse Hessian that it had learnt, if any.
-        healthy: It reached its limit while most steps still gained about what the model promised.
+        healthy: It reached its limit while most steps still ended on a smooth floor of their line.
     """
 
     best: Point
@@ -78,7 +78,6 @@ def descend(
         there = (yield from _search_line(here, direction, promise)) if 0 < promise < np.inf else here
         gain = here.value - there.value
         first_gain = first_gain or gain
-        trust += 0.05 * ((gain > 0.3 * promise) - trust)
         step = there.x - here.x
         # Forward differences are cheap until their error stops the descent.
         if gain <= floor or (not central and gain < 1e-3 * promise and np.abs(step).max() < 1e-8):
@@ -89,6 +88,7 @@ def descend(
             slope = yield from _slope(run, here, central, metric, max(promise, gain))
             continue
         new_slope = yield from _slope(run, there, central, metric, gain)
+        trust += 0.05 * (float(abs(new_slope @ step) < 0.3 * abs(slope @ step)) - trust)
         change = np.where((step == 0) & ((here.x == 0) | (here.x == 1)), 0.0, new_slope - slope)
         curvature = float(step @ change)
         if 0 < curvature < np.inf:
@@ -96,7 +96,7 @@ def descend(
                 metric = (np.eye(run.dim) if prior is None else prior) * (boldness * float(step @ step) / curvature)
             metric = _updated(metric, step, change / curvature, curvature)
         here, slope = there, new_slope
-    return Descent(here, "limit", metric, healthy=trust > 0.8)
+    return Descent(here, "limit", metric, healthy=trust > 0.6)
 
 
 def _slope(run: Run, point: Point, central: bool, metric: Array | None = None, gain: float = 0) -> Search[Array]:
