@@ -1,65 +1,19 @@
 """The common contract, through a small command that counts words."""
 
-import errno
 import json
-import os
 import re
 import signal
 from pathlib import Path
 
-import numpy as np
 import pytest
+from command_helpers import app, contents, run, runs
 from hypothesis import given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from levelswarm import InputError, NoAnswerError, Step, __version__
-from levelswarm.command import CommonOptions, Item, Job, Outcome, common_options, make_app, parse_numbers, run_batch
+from levelswarm import InputError, __version__
+from levelswarm.command import parse_numbers
 from levelswarm.command.inputs import distinct_stems
-from levelswarm.files import read_text, write_table
-
-
-class CountJob(Job):
-    """Counts words; some words make it misbehave."""
-
-    label = "count"
-    input_suffixes = (".txt",)
-    formats = (".txt", ".csv")
-    gathered = (".csv",)
-
-    def items(self, path, options):
-        return [Item(path, part) for part in "ab"] if "parts" in read_text(path) else [Item(path)]
-
-    def run(self, task):
-        text = read_text(task.item.path)
-        for word, error in {"bad": InputError("a bad word."), "none": NoAnswerError("no."), "bug": KeyError()}.items():
-            if word in text:
-                raise error
-        if "interrupt" in text:
-            signal.raise_signal(signal.SIGINT)
-        stopped = task.on_step(Step(1))
-        count = len(text.split())
-
-        def draw(path):
-            path.write_text("half")
-            if "full" in text:
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-        writers = {"output": lambda path: path.write_text(str(count)), "preview": draw}
-        details = {"words": np.int64(count), "spread": np.array([1.0, np.inf])}
-        return Outcome(f"{count} words", "stopped" if stopped else "done", writers, details=details, share=count)
-
-    def gather(self, output, path, shares):
-        write_table(path, ["text", "words"], [(item.path.name, count) for item, count in shares])
-
-
-app = make_app("words", "Tools for texts.")
-
-
-@app.command()
-@common_options({"auto": "the usual", "other": "the unusual"})
-def count(texts: list[Path], common: CommonOptions) -> None:
-    run_batch(CountJob(), texts, common)
 
 
 @pytest.fixture(autouse=True)
@@ -70,16 +24,11 @@ def texts(tmp_path, monkeypatch):
     Path("in/two.TXT").write_text("a b")
     Path("in/._two.txt").write_bytes(b"\0\5")
     Path("in/notes.md").write_text("")
-    for word in ("bad", "none", "bug", "full", "interrupt", "parts"):
+    for word in ("bad", "none", "bug", "exit", "full", "interrupt", "parts"):
         Path(f"{word}.txt").write_text(word)
-
-
-def run(line):
-    return CliRunner().invoke(app, ["count", *line.split()], catch_exceptions=False)
-
-
-def contents(folder):
-    return {path.name: path.read_text() for path in Path(folder).iterdir()}
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a run in the background inherits SIG_IGN
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +70,10 @@ def test_json_line_is_strict_and_has_the_common_keys_first():
         ("gone.txt -o out", 2, "gone.txt: there is no such file"),
         ("bad.txt gone.txt -o out", 2, "2 failed, 0 done"),
         ("none.txt -o out", 1, "none.txt: no."),
+        ("in/*.doc -o out", 2, "in/*.doc: no file matches it"),
+        ("@gone.list -o out", 2, "gone.list: it cannot be read"),
+        ("@in/notes.md -o out", 2, "the list names no file"),
+        ("in/one.txt -o out/x.txt -o out/X.txt", 2, "two outputs"),
         ("in -o out/x.txt", 2, "cannot hold several inputs"),
         ("in/one.txt -o out/x.doc", 2, "cannot write .doc"),
         ("in/one.txt -o bad.txt/x.txt", 2, "is a file, not a folder"),
@@ -143,7 +96,7 @@ def test_a_link_to_an_input_is_not_overwritten():
     assert "never overwritten" in run("link.txt -o in/one.txt --overwrite").stderr
 
 
-@pytest.mark.parametrize("spoiler", ["bad.txt", "none.txt", "bug.txt", "gone.txt"])
+@pytest.mark.parametrize("spoiler", ["bad.txt", "none.txt", "bug.txt", "exit.txt", "gone.txt", "*.doc"])
 def test_a_bad_input_fails_alone(spoiler):
     result = run(f"{spoiler} in -o out")
     assert result.exit_code == 1
@@ -151,13 +104,11 @@ def test_a_bad_input_fails_alone(spoiler):
     assert contents("out") == {"one.txt": "1", "two.txt": "2"}
 
 
-def test_existing_outputs_are_refused_kept_or_replaced():
+def test_existing_outputs_are_refused_or_replaced():
     Path("out").mkdir()
     Path("out/two.txt").write_text("old")
     assert run("in -o out").exit_code == 2
     assert contents("out") == {"two.txt": "old"}
-    assert run("in -o out --resume").exit_code == 0
-    assert contents("out") == {"one.txt": "1", "two.txt": "old"}
     assert run("in -o out --overwrite --quiet").output == ""
     assert contents("out") == {"one.txt": "1", "two.txt": "2"}
 
@@ -168,6 +119,91 @@ def test_ctrl_c_saves_the_best_so_far_as_partial():
     assert set(contents("out")) == {"one.txt", "interrupt.partial.txt", "all.partial.csv"}
     assert [json.loads(line)["stop"] for line in result.stdout.splitlines()] == ["done", "interrupted"]
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_finished_output_takes_the_place_of_its_partial_one():
+    run("in/one.txt interrupt.txt -o out -o out/all.csv")
+    Path("interrupt.txt").write_text("calm now")
+    assert run("in/one.txt interrupt.txt -o out -o out/all.csv --resume").exit_code == 0
+    assert set(contents("out")) == {"one.txt", "interrupt.txt", "all.csv"}
+    assert runs() == ["one.txt", "interrupt.txt", "interrupt.txt"]
+
+
+def test_a_partial_result_replaces_only_an_earlier_one():
+    Path("out").mkdir()
+    Path("out/interrupt.partial.txt").write_text("mine")
+    for _ in range(2):
+        assert run("interrupt.txt -o out").exit_code == 130
+        assert contents("out") == {"interrupt.partial.txt": "mine", "interrupt.partial2.txt": "1"}
+    Path("interrupt.txt").write_text("calm now")
+    run("interrupt.txt -o out")
+    assert contents("out") == {"interrupt.partial.txt": "mine", "interrupt.txt": "2"}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "expected"),
+    [
+        ("in/*.txt", ["one.txt"]),
+        ("in/*", ["deep.txt", "one.txt", "two.TXT"]),
+        ("in/**", ["deep.txt", "one.txt", "two.TXT"]),
+        ("in/**/*.txt", ["deep.txt", "one.txt"]),
+        ("in/*.md", ["notes.md"]),
+        ("in/???.[tT]?[tT]", ["one.txt", "two.TXT"]),
+        ("a[1].txt @b.txt", ["@b.txt", "a[1].txt"]),
+    ],
+)
+def test_patterns(inputs, expected):
+    Path("in/sub").mkdir()
+    for name in ("in/sub/deep.txt", "a[1].txt", "a1.txt", "@b.txt"):
+        Path(name).write_text("a")
+    assert run(f"{inputs} -o out").exit_code == 0
+    assert sorted(runs()) == expected
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_list_as_people_save_it(encoding):
+    Path("café au lait.txt").write_text("a")
+    Path("list").write_bytes('# mine\r\n\r\n"café au lait.txt" \r\nin/t*.TXT\r\nin\r\n'.encode(encoding))
+    assert run("@list -o out").exit_code == 0
+    assert runs() == ["café au lait.txt", "two.TXT", "one.txt"]
+
+
+@pytest.mark.parametrize("end", ["\n", "\0"])
+def test_a_list_on_stdin(end):
+    assert run("@- -o out", input=f"in/two.TXT{end}in/one.txt{end}").exit_code == 0
+    assert runs() == ["two.TXT", "one.txt"]
+
+
+def test_a_tilde_in_an_inputs_name_is_no_home_folder():
+    Path("~$draft.txt").write_text("a")
+    assert run("./~$draft.txt").exit_code == 0
+    assert Path("~$draft-count.txt").read_text() == "1"
+
+
+def test_one_table_on_stderr_sums_up_a_batch():
+    run("in/one.txt -o out")
+    result = run("in bad.txt parts.txt gone.txt -o out --resume --json")
+    assert [json.loads(line)["words"] for line in result.stdout.splitlines()] == [1, 2, 1, 1]
+    assert re.search(
+        r"result +count +seconds +inputs\n"
+        r"done +3 +[\d.]+ +in/two.TXT, parts.txt \(a\), parts.txt \(b\)\n"
+        r"kept +1 +in/one.txt\n"
+        r"failed +2 +gone.txt, bad.txt\n"
+        r"2 failed, 4 done, in [\d.]+ s in this process.\n$",
+        result.stderr,
+    )
+    assert run("in/one.txt -o alone").stderr == ""
+
+
+def test_a_job_concludes_from_the_items_that_finished():
+    result = run("in bad.txt", "mean")
+    assert (result.exit_code, result.stdout.splitlines()[-1]) == (1, "mean of 2: 1.5")
+    assert "mean" not in run("in --json", "mean").stdout
+
+
+def test_our_own_fault_keeps_its_traceback_on_a_lone_input():
+    with pytest.raises(KeyError):
+        run("bug.txt")
 
 
 def test_version_and_help():

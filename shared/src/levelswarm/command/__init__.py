@@ -9,6 +9,7 @@ from levelswarm.command.inputs import files_by_stem, stem_of
 from levelswarm.command.job import Item, Job, Outcome, Output, Task
 from levelswarm.command.options import CommonOptions, common_options, parse_numbers
 from levelswarm.command.report import print_json
+from levelswarm.command.workers import worker_map
 from levelswarm.command.writing import write_file
 
 __all__ = [
@@ -25,5 +26,6 @@ __all__ = [
     "print_json",
     "run_batch",
     "stem_of",
+    "worker_map",
     "write_file",
 ]

@@ -7,7 +7,8 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-from levelswarm.command.console import EXPECTED_ERRORS, INTERRUPTED, complain
+from levelswarm.command.console import printable
+from levelswarm.command.failures import EXPECTED_ERRORS, INTERRUPTED, explain
 from levelswarm.command.options import Version
 
 
@@ -18,7 +19,9 @@ class _Commands(TyperGroup):
         except BrokenPipeError:
             raise  # typer ends quietly on a closed pipe
         except EXPECTED_ERRORS as error:
-            raise typer.Exit(complain(error)) from None
+            failure = explain(error)
+            typer.echo(printable(failure.message), err=True)
+            raise typer.Exit(failure.code) from None
         except KeyboardInterrupt:
             raise typer.Exit(INTERRUPTED) from None
 

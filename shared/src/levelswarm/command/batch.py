@@ -1,142 +1,157 @@
-"""Running a job on each input in turn, so that a bad one fails alone."""
+"""A batch from its inputs to its exit code: reports in the inputs' order, gathered files, and the closing table."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
+import json
+import tempfile
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import typer
 
-from levelswarm.command.console import BAD_INPUT, EXPECTED_ERRORS, FAILED, INTERRUPTED, Console, complain, printable
-from levelswarm.command.inputs import distinct_stems, list_inputs
-from levelswarm.command.job import Item, Job, Task
+from levelswarm.command.attempt import Attempt, Result
+from levelswarm.command.console import Console
+from levelswarm.command.digests import digest
+from levelswarm.command.dispatch import Dispatch
+from levelswarm.command.failures import BAD_INPUT, EXPECTED_ERRORS, FAILED, INTERRUPTED, Failure, explain
+from levelswarm.command.inputs import list_inputs
+from levelswarm.command.job import Job
 from levelswarm.command.options import CommonOptions
-from levelswarm.command.report import build_report, print_json
-from levelswarm.command.targets import Target, by_output, check_targets, list_outputs, targets_of
-from levelswarm.command.writing import Writer, write_files
-from levelswarm.errors import InputError
+from levelswarm.command.plan import make_plan
+from levelswarm.command.recipes import Recipes
+from levelswarm.command.records import PARTIAL, Entry, Record, partial_path, remove_partials, write_recorded
+from levelswarm.command.spool import Shares, Spool
+from levelswarm.command.staging import sweep
+from levelswarm.command.tally import Tally
+from levelswarm.command.targets import Target
+from levelswarm.command.threads import limited_threads
+
+_IN_MEMORY = 2**20  # bytes of results, after which they go to a temporary file
 
 
 def run_batch(job: Job, inputs: Sequence[Path], options: CommonOptions) -> None:
     """Solve each input, write its outputs and report it. Ends the command with an exit code unless all went well."""
-    code = _Batch(job, list_inputs(inputs, job.input_suffixes), options).run()
+    try:
+        code = _Batch(job, inputs, options).run()
+    except KeyboardInterrupt:
+        code = INTERRUPTED
     if code:
         raise typer.Exit(code)
 
 
 class _Batch:
-    def __init__(self, job: Job, files: list[Path], options: CommonOptions) -> None:
-        self.job, self.files, self.options = job, files, options
-        self.console = Console(options.quiet)
-        self.failures: list[int] = []
-        self.finished = 0
-        self.shares: list[tuple[Item, Any]] = []
-        self.pools: dict[Target, list[tuple[Item, Any]]] = {}
+    def __init__(self, job: Job, inputs: Sequence[Path], options: CommonOptions) -> None:
+        self.job, self.options = job, options
+        self.console, self.tally = Console(options.quiet), Tally()
+        self.codes: set[int] = set()
+        self.finished: list[int] = []
+        self.pools: dict[Target, list[int]] = {}
+        self.files = list_inputs(inputs, job.input_suffixes)
+        self.plan = make_plan(job, self.files, options, self._refuse)
+        alone = len(self.files) == 1
+        self.attempt = Attempt(job, options, self.plan.outputs, Recipes(job, inputs, options), alone)
 
     def run(self) -> int:
-        plan = self._plan()
-        try:
-            with _threads(self.options.jobs), self.console.announcing_compilation():
-                for number, (item, targets) in enumerate(plan, start=1):
-                    with self._failing_alone(item.path):
-                        self._work(item, targets, f"{number}/{len(plan)} {item.path.name}")
-                    if self.console.interrupted:
-                        break
-        except KeyboardInterrupt:
-            self.console.interrupted = True
-        self._write({target: self._gatherer(target, shares) for target, shares in self.pools.items()}, self.files)
-        if self.console.interrupted:
-            return INTERRUPTED
-        if self.shares and (line := self.job.conclude(self.shares)) and not (self.options.json or self.options.quiet):
-            typer.echo(printable(line))
-        if not self.failures:
+        dispatch = Dispatch(self.attempt, self.plan, self.console, wary=self._sweep())
+        with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
+            results = Spool(file, len(self.plan.work))
+            with self.console.working(len(self.plan.work)):
+                try:
+                    self._collect(dispatch, results)
+                finally:
+                    self._sweep()
+                for target, indices in self.pools.items():
+                    self._gather(target, Shares(self.plan.work, results, indices), results)
+            if self.tally.counts.total() > 1:
+                self.console.say(self.tally.table(dispatch.where))
+            if self.console.interrupted:
+                return INTERRUPTED
+            if self.finished and self.attempt.concludes:
+                line = self.job.conclude(Shares(self.plan.work, results, self.finished))
+                if line and not (self.options.json or self.options.quiet):
+                    self.console.print(line)
+        if not self.codes:
             return 0
-        if len(self.files) > 1:
-            self.console.say(f"{len(self.failures)} failed, {self.finished} done.")
-        return BAD_INPUT if not self.finished and set(self.failures) == {BAD_INPUT} else FAILED
+        return BAD_INPUT if not self.finished and self.codes == {BAD_INPUT} else FAILED
 
-    def _plan(self) -> list[tuple[Item, list[Target]]]:
-        outputs = list_outputs(self.job, self.options, several=len(self.files) > 1)
-        plan = []
-        for path, stem in distinct_stems(self.files).items():
-            with self._failing_alone(path):
-                if not path.exists():
-                    raise InputError(f"{path}: there is no such file.")
-                plan += [(item, targets_of(item, stem, outputs)) for item in self.job.items(path, self.options)]
-        reads = [*self.files, *(path for item, _ in plan for path in item.reads)]
-        check_targets((targets for _, targets in plan), reads, self.options)
-        return plan
+    def _sweep(self) -> bool:
+        return sum(map(sweep, self.plan.folders)) > 0
 
-    def _work(self, item: Item, targets: list[Target], title: str) -> None:
-        if self.options.resume and targets and all(target.path.exists() and not target.pooled for target in targets):
-            self.console.say(f"{item.path}: already done.")
-            self.finished += 1
+    def _refuse(self, error: Exception, path: Path) -> None:
+        if not isinstance(error, EXPECTED_ERRORS) and len(self.files) == 1:
+            raise error  # our own fault: the traceback is the useful message
+        self._fail(explain(error, path))
+        self.tally.add("failed", str(path))
+
+    def _fail(self, failure: Failure) -> None:
+        self.console.print(failure.message, err=True)
+        self.codes.add(failure.code)
+
+    def _collect(self, dispatch: Dispatch, results: Spool) -> None:
+        """Report each item as soon as all before it are reported."""
+        turn = 0
+        with closing(dispatch.endings()) as endings:
+            for index, ending in endings:
+                self.console.advance(worked=isinstance(ending, Result) and ending.status != "kept")
+                if index != turn or (isinstance(ending, Result) and (ending.pooled or self.attempt.concludes)):
+                    results[index] = ending
+                while turn == index or turn in results:
+                    self._report(turn, ending if turn == index else results[turn])
+                    turn += 1
+        for index in range(turn, len(self.plan.work)):
+            if index in results:
+                self._report(index, results[index])
+            else:
+                self.tally.add("not started", self.plan.work[index].name)
+
+    def _report(self, index: int, ending: Result | Failure) -> None:
+        name = self.plan.work[index].name
+        if isinstance(ending, Failure):
+            self._fail(ending)
+            self.tally.add("failed", name)
             return
-        task = Task(item, self.options, by_output(targets), self.console.on_step)
-        start = time.perf_counter()
-        with self.console.working(title):
-            outcome = self.job.run(task)
-            share = (item, outcome.share)
-            writers = {
-                target: self._gatherer(target, [share]) if target.gathered else outcome.writers[target.output]
-                for target in targets
-                if not target.pooled
-            }
-            written = self._write(writers, (item.path, *item.reads))
-        for target in targets:
-            if target.pooled:
-                self.pools.setdefault(target, []).append(share)
-                written.append(self._place(target))
-        self.finished += 1
-        self.shares.append(share)
-        for note in outcome.notes:
-            self.console.say(f"note: {item.path}: {note}")
+        report = ending.report
+        self.tally.add(ending.status, name, report["stop"], report["seconds"])
+        self.finished.append(index)
+        for target in ending.pooled:
+            self.pools.setdefault(target, []).append(index)
+        if ending.status == "kept":
+            self.console.say(f"{name}: already done.")
+        else:
+            for note in report["notes"]:
+                self.console.say(f"note: {name}: {note}")
         if self.options.json:
-            reported = replace(outcome, stop="interrupted") if self.console.interrupted else outcome
-            print_json(build_report(task, reported, written, time.perf_counter() - start))
-        elif not self.options.quiet:
-            name = f"{item.path} ({item.part})" if item.part else item.path
-            typer.echo(printable("\n".join([f"{name}: {outcome.summary}", *(f"  -> {path}" for path in written)])))
+            self.console.print(json.dumps(report, allow_nan=False))
+        elif not self.options.quiet and ending.status != "kept":
+            self.console.print("\n".join([f"{name}: {ending.summary}", *(f"  -> {out}" for out in report["outputs"])]))
 
-    def _gatherer(self, target: Target, shares: list[tuple[Item, Any]]) -> Writer:
-        return partial(self.job.gather, target.output, shares=shares)
-
-    def _place(self, target: Target) -> Path:
-        """Where a target goes: an interrupted result must not pass for a finished one."""
-        path = target.path
-        return path.with_name(f"{path.stem}.partial{path.suffix}") if self.console.interrupted else path
-
-    def _write(self, writers: dict[Target, Writer], reads: Sequence[Path]) -> list[Path]:
-        placed = {self._place(target): write for target, write in writers.items()}
-        overwrite = self.options.overwrite or self.options.resume or self.console.interrupted
-        write_files(placed, overwrite=overwrite, reads=reads)
-        return list(placed)
-
-    @contextmanager
-    def _failing_alone(self, path: Path) -> Iterator[None]:
+    def _gather(self, target: Target, shares: Shares, results: Spool) -> None:
+        """Write a file that holds many items. If that fails, their records still hold the shares for `--resume`."""
+        is_partial = bool(self.tally.counts["interrupted"] or self.tally.counts["not started"])
+        place = partial_path(target.path) if is_partial else target.path
+        recipe = PARTIAL if is_partial else _joint_recipe(target, shares, results)
+        reads = [*self.files, *{path for work in self.plan.work for path in work.item.reads}]
         try:
-            yield
-        except BrokenPipeError:
-            raise
-        except Exception as error:
-            if not isinstance(error, EXPECTED_ERRORS) and len(self.files) == 1:
-                raise  # our own fault: the traceback is the useful message
-            self.failures.append(complain(error, path))
+            if is_partial or not (self.options.resume and recipe and Record(place).current(recipe)):
+                entry = Entry(lambda path: self.job.gather(target.output, path, shares), recipe)
+                with limited_threads(1):
+                    notes = write_recorded({Record(place): entry}, self.options, reads)
+                for note in notes:
+                    self.console.say(f"note: {note}")
+        except EXPECTED_ERRORS as error:
+            self._fail(explain(error, place))
+            return
+        if is_partial:
+            self.console.say(f"The results so far are in {place}.")
+        else:
+            remove_partials(place, reads)
 
 
-@contextmanager
-def _threads(jobs: int | None) -> Iterator[None]:
-    """Limit the threads of `levelswarm.kernels.thread_map`."""
-    import numba
-
-    before = numba.get_num_threads()
-    numba.set_num_threads(min(jobs or before, before))
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)
+def _joint_recipe(target: Target, shares: Shares, results: Spool) -> str | None:
+    joint = digest(target.output)
+    for index in shares.indices:
+        if (recipe := results[index].recipe) is None:
+            return None
+        joint = digest(joint, recipe)
+    return joint

@@ -6,43 +6,23 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
-from levelswarm.errors import InputError, NoAnswerError
-from levelswarm.steps import Step
-
 if TYPE_CHECKING:
-    from rich.progress import Progress
+    from levelswarm.command.bar import Bar
+    from levelswarm.steps import Step
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-EXPECTED_ERRORS = (InputError, NoAnswerError, OSError, MemoryError)
+_PAUSE = 0.2  # seconds between updates of the bar
 
 
 def printable(text: str) -> str:
     """Text with the control characters and undecodable bytes of file names made harmless."""
     return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
-
-
-def complain(error: Exception, source: Path | None = None) -> int:
-    """Print an error under the name of the file that caused it, and return its exit code."""
-    if isinstance(error, OSError) and error.filename:
-        message = f"{os.fsdecode(error.filename)}: {error.strerror}."
-    elif isinstance(error, MemoryError):
-        message = "there is not enough memory for it."
-    elif isinstance(error, EXPECTED_ERRORS):
-        message = str(error)
-    else:
-        message = f"a fault in levelswarm ({error!r}). Run this input alone to see where."
-    if source and str(source) not in message:
-        message = f"{source}: {message}"
-    typer.echo(printable(f"error: {message}"), err=True)
-    unreadable = FileNotFoundError | IsADirectoryError | NotADirectoryError | PermissionError
-    return BAD_INPUT if isinstance(error, InputError | unreadable) else FAILED
 
 
 class Console:
@@ -51,63 +31,85 @@ class Console:
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet
         self.interrupted = False
-        self._bar: Progress | None = None
-        self._title = ""
+        self._bar: Bar | None = None
+        self._held: list[tuple[str, bool]] = []
+        self._updated = 0.0
+        self._said: set[str] = set()
+
+    def print(self, text: str, *, err: bool = False) -> None:
+        """Print a result or an error. Lines for the bar's terminal are held briefly, since redrawing it is slow."""
+        if self._bar and (err or sys.stdout.isatty()):
+            self._held.append((printable(text), err))
+        else:
+            typer.echo(printable(text), err=err)
 
     def say(self, message: str) -> None:
         """Print a message that is not a result."""
         if not self.quiet:
-            with self._bar_hidden():
-                typer.echo(printable(message), err=True)
+            self.print(message, err=True)
+
+    def say_once(self, message: str) -> None:
+        """Explain a wait, at once."""
+        if message not in self._said:
+            self._said.add(message)
+            self.say(message)
+            self._release()
+
+    def begin(self, name: str | None) -> None:
+        """This process starts on an item or, with None, leaves the items to workers."""
+        if self._bar:
+            self._bar.begin(name and printable(name))
+            self._release()
+            if name:
+                self.tick()
 
     def on_step(self, step: Step) -> bool:
         """Show a step; returns whether the user asked to stop."""
         if self._bar:
-            description = f"{self._title} {step.stage}"
-            self._bar.update(self._bar.task_ids[0], description=description, completed=step.index, total=step.total)
+            self._bar.step(step)
+            self.tick()
         return self.interrupted
 
+    def advance(self, *, worked: bool) -> None:
+        """Count an item as over."""
+        if self._bar:
+            self._bar.advance(worked=worked)
+
+    def tick(self) -> None:
+        """Update the bar. The first call starts its thread, so workers can still be forked until then."""
+        if self._bar and time.monotonic() - self._updated > _PAUSE:
+            self._updated = time.monotonic()
+            self._release()
+            self._bar.show()
+
     @contextmanager
-    def working(self, title: str) -> Iterator[None]:
-        """While one item is solved and written."""
-        self._title = printable(title)
+    def working(self, items: int) -> Iterator[None]:
+        """While the items are solved and written."""
         with ExitStack() as stack:
             if threading.current_thread() is threading.main_thread():
-                before = signal.signal(signal.SIGINT, self._on_interrupt)
-                stack.callback(signal.signal, signal.SIGINT, before)
+                before = signal.getsignal(signal.SIGINT)
+                if before not in (signal.SIG_IGN, None):  # a shell's background job is not meant by Ctrl-C
+                    signal.signal(signal.SIGINT, self._on_interrupt)
+                    stack.callback(signal.signal, signal.SIGINT, before)
             if not self.quiet and sys.stderr.isatty():
-                self._bar = stack.enter_context(_progress_bar(self._title))
-                stack.callback(setattr, self, "_bar", None)
+                from levelswarm.command.bar import Bar  # late: it loads rich
+
+                self._bar = Bar(items)
+                stack.callback(self._close_bar, self._bar)
             yield
 
-    @contextmanager
-    def announcing_compilation(self) -> Iterator[None]:
-        """Explain the wait when kernels are not in the disk cache yet."""
-        from numba.core import event
+    def _close_bar(self, bar: Bar) -> None:
+        bar.hide()
+        self._bar = None
+        self._release()
 
-        console = self
-
-        class FirstCompilation(event.Listener):
-            said = False
-
-            def on_start(self, _: Any) -> None:
-                if not self.said:
-                    self.said = True
-                    console.say("Compiling kernels; later runs start faster.")
-
-            def on_end(self, _: Any) -> None:
-                """Only the start is of interest."""
-
-        with event.install_listener("numba:compile", FirstCompilation()):
-            yield
-
-    @contextmanager
-    def _bar_hidden(self) -> Iterator[None]:
-        if self._bar:
-            self._bar.stop()
-        yield
-        if self._bar:
-            self._bar.start()
+    def _release(self) -> None:
+        held, self._held = self._held, []
+        was_shown = bool(held and self._bar and self._bar.hide())
+        for text, err in held:
+            typer.echo(text, err=err)
+        if was_shown and self._bar:
+            self._bar.show()
 
     def _on_interrupt(self, *_: object) -> None:
         if self.interrupted:
@@ -115,19 +117,3 @@ class Console:
         self.interrupted = True
         # A handler may run in the middle of a buffered write, so it goes around the buffer.
         os.write(2, b"\nStopping to save the best result so far. Press Ctrl-C again to quit at once.\n")
-
-
-def _progress_bar(title: str) -> Progress:
-    from rich import console, progress
-
-    bar = progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TimeElapsedColumn(),
-        console=console.Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    bar.add_task(title, total=None)
-    return bar

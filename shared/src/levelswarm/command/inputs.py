@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import glob
 import hashlib
 import os
+import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -18,12 +21,60 @@ def stem_of(path: Path) -> str:
 
 
 def list_inputs(paths: Iterable[Path], suffixes: tuple[str, ...]) -> list[Path]:
-    """The files named and those in the folders named, each once."""
+    """The files that names, folders, patterns and `@lists` stand for, each once. A name that exists is only a name."""
     found: dict[str, Path] = {}
-    for path in paths:
-        for file in _files_in(path, suffixes) if suffixes and path.is_dir() else [path]:
-            found.setdefault(os.path.abspath(file), file)  # noqa: PTH100
+    for given in paths:
+        is_list = str(given).startswith("@") and not os.path.lexists(given)
+        for path in _listed_in(str(given)[1:]) if is_list else [given]:
+            for file in _expanded(path, suffixes):
+                found.setdefault(os.path.abspath(file), file)  # noqa: PTH100
     return list(found.values())
+
+
+def is_pattern(path: Path) -> bool:
+    """Whether the name has wildcards."""
+    return any(char in str(path) for char in "*?[")
+
+
+def _expanded(path: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """A pattern without a match stays as it is, to fail alone as a missing file does."""
+    if is_pattern(path) and not os.path.lexists(path):
+        return _matches(path, suffixes) or [path]
+    return _files_in(path, suffixes) if suffixes and os.path.isdir(path) else [path]  # noqa: PTH112 (never raises)
+
+
+def _matches(pattern: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """A pattern that leaves the extension open takes only files of known kinds, as a folder does."""
+    names = glob.glob(os.path.expanduser(pattern), recursive=True)  # noqa: PTH111, PTH207 (it skips hidden names)
+    matches = sorted(map(Path, names))
+    if not suffixes:
+        return matches
+    files = []
+    for path in matches:
+        if path.is_dir():
+            files += _known_files_in(path, suffixes)
+        elif not pattern.name.endswith("*") or path.name.lower().endswith(suffixes):
+            files.append(path)
+    return files
+
+
+def _listed_in(name: str) -> list[Path]:
+    """The paths in a text file, or on stdin for "-"."""
+    if name == "-":
+        text = os.fsdecode(sys.stdin.buffer.read()).removeprefix("\N{BYTE ORDER MARK}")
+    else:
+        from levelswarm.files import read_text  # late: it loads pydantic
+
+        text = read_text(Path(os.path.expanduser(name)))  # noqa: PTH111 (never raises)
+    paths = []
+    for line in re.split(r"[\r\n\0]", text):
+        if os.path.lexists(line):
+            paths.append(Path(line))
+        elif (bare := line.strip()) and not bare.startswith("#"):
+            paths.append(Path(os.path.expanduser(bare.strip('"'))))  # noqa: PTH111
+    if not paths:
+        raise InputError(f"@{name}: the list names no file. Write one path on each line.")
+    return paths
 
 
 def files_by_stem(folder: Path, suffixes: tuple[str, ...]) -> dict[str, list[Path]]:
@@ -34,12 +85,16 @@ def files_by_stem(folder: Path, suffixes: tuple[str, ...]) -> dict[str, list[Pat
     return found
 
 
-def _files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    files = [
+def _known_files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    return [
         path
         for path in sorted(folder.iterdir())
         if path.name.lower().endswith(suffixes) and not path.name.startswith(".") and not path.is_dir()
     ]
+
+
+def _files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    files = _known_files_in(folder, suffixes)
     if not files:
         raise InputError(f"{folder}: the folder has no file ending in {', '.join(suffixes)}. Name the files instead.")
     return files
@@ -47,20 +102,19 @@ def _files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 
 def distinct_stems(paths: Sequence[Path]) -> dict[Path, str]:
     """A stem for each file that no other has, even where case is ignored. The order of the files plays no part."""
-    spellings = {path: _spellings(path) for path in paths}
-    stems = {path: next(options) for path, options in spellings.items()}
+    stems = {path: stem_of(path) for path in paths}
+    spellings: dict[Path, Iterator[str]] = {}
     while True:
         uses = Counter(stem.casefold() for stem in stems.values())
         clashing = [path for path, stem in stems.items() if uses[stem.casefold()] > 1]
         if not clashing:
             return stems
-        stems.update({path: next(spellings[path]) for path in clashing})
+        stems.update({path: next(spellings.setdefault(path, _spellings(path))) for path in clashing})
 
 
 def _spellings(path: Path) -> Iterator[str]:
     """Ever more particular stems for a file."""
     whole = path.absolute()
-    yield stem_of(path)
     yield whole.name.replace(".", "_")
     yield f"{whole.parent.name}_{stem_of(path)}"
     digest = hashlib.sha256(os.fsencode(path)).hexdigest()

@@ -37,7 +37,7 @@ class Item:
         path: The input.
         part: Joins the names of the outputs when the input has several parts.
         suffix: The format for `-o FOLDER`, where it is not the job's first.
-        reads: Other files that the work reads. No output may replace them.
+        reads: All other files that the work reads. No output may replace them, and `--resume` notices their changes.
         key: Anything that `Job.run` needs to find the part again.
     """
 
@@ -77,7 +77,8 @@ class Outcome:
         parameters: The settings used, those chosen automatically too.
         details: The package's own keys of the JSON line.
         notes: What the user should know, such as a guess that was made.
-        share: What `Job.gather` needs of this input. It is kept until the batch ends, so keep it small.
+        share: What `Job.gather` and `Job.conclude` need of this input. `--resume` can keep one that is built of
+            numbers, text, paths, arrays, lists, tuples, dicts, and the package's dataclasses and named tuples.
     """
 
     summary: str
@@ -95,12 +96,16 @@ class Outcome:
 class Job(ABC):
     """A command's work, apart from batches, files and messages.
 
+    `run` may be called on a copy in another process. So a job must pickle, and what `run` learns goes in its outcome.
+
     Attributes:
         label: Names the outputs when `-o` is left out: `<stem>-<label>.<ext>`, or `<label>` for several inputs.
         input_suffixes: The endings of the files that are taken from a folder. With none, a folder is itself an input.
         formats: The extensions that `-o` takes; with none, the command writes nothing.
         gathered: Those of them in which one file can hold many inputs.
         previews: The extensions that `--preview` takes.
+        spreads: Whether `run` uses `worker_map`. A lone input then stays in the command's process, even with
+            `--scheduler`, so that its pieces can go to the workers.
     """
 
     label: str
@@ -108,6 +113,7 @@ class Job(ABC):
     formats: tuple[str, ...] = ()
     gathered: tuple[str, ...] = ()
     previews: tuple[str, ...] = (".png", ".gif")
+    spreads: bool = False
 
     def items(self, path: Path, options: CommonOptions) -> list[Item]:
         """The work that an input holds. This runs for all inputs before any work starts, so read only headers."""
@@ -122,7 +128,10 @@ class Job(ABC):
         """Read the input and solve it. Write nothing: that is for the outcome's writers."""
 
     def gather(self, output: str, path: Path, shares: Sequence[tuple[Item, Any]]) -> None:
-        """Write one file in a gathered format from the `Outcome.share` of one or more items."""
+        """Write one file in a gathered format from the `Outcome.share` of one or more items.
+
+        The shares are sorted by input, and are read from disk one at a time.
+        """
         raise NotImplementedError(f"{type(self).__name__} lists gathered formats, so it must define gather")
 
     def conclude(self, shares: Sequence[tuple[Item, Any]]) -> str:

@@ -4,18 +4,22 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import typer
 
 from levelswarm import __version__
+from levelswarm.command.threads import serial_libraries
 from levelswarm.errors import InputError, check_choice
 
 
 @dataclass(frozen=True)
 class CommonOptions:
-    """The values of the common options. Paths stay text, since a trailing slash marks a folder."""
+    """The values of the common options. Paths stay text, since a trailing slash marks a folder.
+
+    `arguments` holds the command's own, by which `--resume` knows whether an output was made the same way.
+    """
 
     output: tuple[str, ...] = ()
     method: str = "auto"
@@ -27,6 +31,8 @@ class CommonOptions:
     resume: bool = False
     max_size: int | None = None
     quiet: bool = False
+    scheduler: str | None = None
+    arguments: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
 
 def _show_version(asked: bool) -> None:
@@ -60,8 +66,9 @@ def _declarations(methods: Mapping[str, str]) -> dict[str, tuple[Any, Any]]:
             list[str] | None, None, "A picture of the result (.png) or of the search (.gif).", metavar="FILE"
         ),
         "jobs": option(int | None, None, "Cores to use (default: all usable).", min=1, metavar="N"),
+        "scheduler": option(str | None, None, "Work on the Dask cluster at this address.", metavar="ADDRESS"),
         "overwrite": option(bool, False, "Replace outputs that exist.", "--overwrite"),
-        "resume": option(bool, False, "Keep finished outputs and make the rest.", "--resume"),
+        "resume": option(bool, False, "Make only what is missing, or came from other inputs or options.", "--resume"),
         "max_size": option(int | None, None, "Raise the limit on an input's size.", min=1, metavar="N"),
         "quiet": option(bool, False, "Print only errors, and JSON lines if asked.", "--quiet", "-q"),
         "version": (Version, False),
@@ -75,11 +82,13 @@ def common_options(
 
     Args:
         methods: For each `--method`, a short line on when to pick it. The first is the default.
-        without: Names of options that make no sense for this command.
+        without: Names of options that make no sense for this command. Without `jobs`, it uses one core.
     """
     declared = {name: pair for name, pair in _declarations(methods or {}).items() if name not in without}
     if not methods:
         declared.pop("method", None)
+    if "jobs" in without:
+        declared.pop("scheduler", None)
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -90,7 +99,9 @@ def common_options(
                 given[name] = tuple(given[name] or ())
             if methods:
                 check_choice("method", given["method"], methods)
-            command(common=CommonOptions(**given), **arguments)
+            given.setdefault("jobs", 1)
+            with serial_libraries():  # now, since the command is about to import them
+                command(common=CommonOptions(**given, arguments=arguments), **arguments)
 
         keyword = inspect.Parameter.KEYWORD_ONLY
         own = inspect.signature(command, eval_str=True).parameters.values()

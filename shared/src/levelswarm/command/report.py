@@ -17,7 +17,7 @@ FORMAT = 1
 
 
 def build_report(task: Task, outcome: Outcome, outputs: Sequence[Path], seconds: float) -> dict[str, Any]:
-    """The keys that every command has, then the package's own."""
+    """The keys that every command has, then the package's own, as plain values."""
     common = {
         "format": FORMAT,
         "version": __version__,
@@ -32,7 +32,7 @@ def build_report(task: Task, outcome: Outcome, outputs: Sequence[Path], seconds:
         "lower_bound": outcome.lower_bound,
         "bound_of": outcome.bound_of,
     }
-    return {**common, **outcome.details, "notes": outcome.notes}
+    return _plain({**common, **outcome.details, "notes": outcome.notes})
 
 
 def print_json(record: Mapping[str, Any]) -> None:

@@ -36,7 +36,7 @@ def list_outputs(job: Job, options: CommonOptions, several: bool) -> list[Output
     outputs = [Output("output", paths, job.formats, job.gathered), Output("preview", options.preview, job.previews)]
     outputs += job.extra_outputs()
     for output in outputs:
-        for text in map(str, output.paths):
+        for text in map(os.path.expanduser, output.paths):
             _check_format(output, text, several)
     return outputs
 
@@ -69,36 +69,50 @@ def targets_of(item: Item, stem: str, outputs: Sequence[Output]) -> list[Target]
     part = f"_{item.part}" if item.part else ""
     targets = []
     for output in outputs:
-        for text in map(str, output.paths):
+        for text in map(os.path.expanduser, output.paths):  # before the stem, which may itself begin with a tilde
             usual = (item.suffix if output.name == "output" else None) or output.formats[0]
-            suffix = usual if _is_folder(text) or not _suffix(text) else _suffix(text)
+            is_folder = _is_folder(text)
+            suffix = usual if is_folder or not _suffix(text) else _suffix(text)
             gathered = suffix in output.gathered
-            pooled = gathered and STEM not in text and not _is_folder(text)
+            pooled = gathered and STEM not in text and not is_folder
             if pooled:
                 path = text
-            elif _is_folder(text):
+            elif is_folder:
                 path = str(Path(text) / (STEM + part + suffix))
             else:
                 path = str(Path(text).with_suffix("")) + part + (Path(text).suffix or suffix)
-            targets.append(Target(output.name, Path(path.replace(STEM, stem)).expanduser(), gathered, pooled))
+            targets.append(Target(output.name, Path(path.replace(STEM, stem)), gathered, pooled))
     return list(dict.fromkeys(targets))
 
 
-def check_targets(plan: Iterable[Sequence[Target]], reads: Iterable[Path], options: CommonOptions) -> None:
-    """Refuse a plan that would write a file twice, replace an input, or replace an output unasked."""
+def check_targets(targets: Iterable[Target], reads: Iterable[Path], options: CommonOptions) -> list[Path]:
+    """Refuse a plan that would write a file twice, replace an input, or replace an output unasked.
+
+    Returns the folders that it writes in.
+    """
     inputs = {file_identity(path) for path in reads} - {None}
-    claimed: dict[str, Target] = {}
-    for targets in plan:
-        for target in targets:
-            place = os.path.realpath(target.path)
-            if place in claimed:
-                if target.pooled and claimed[place] == target:
-                    continue
-                raise InputError(f"{target.path}: two outputs would have this name. Give each its own folder or name.")
-            claimed[place] = target
-            if file_identity(target.path) in inputs:
-                raise InputError(f"{target.path}: this is an input, which is never overwritten. Choose another output.")
-            check_writable(target.path, overwrite=options.overwrite or options.resume)
+    folders: dict[Path, str] = {}
+    claimed: set[tuple[str, str]] = set()
+    pooled: set[Target] = set()
+    for target in targets:
+        path = target.path
+        if target.pooled:
+            if target in pooled:
+                continue
+            pooled.add(target)
+        is_new_folder = path.parent not in folders
+        if is_new_folder:
+            folders[path.parent] = os.path.realpath(path.parent)
+        # Names that differ only in case are one file on macOS and Windows.
+        place = (folders[path.parent], path.name.casefold())
+        if place in claimed:
+            raise InputError(f"{path}: two outputs would have this name. Give each its own folder or name.")
+        claimed.add(place)
+        if is_new_folder or os.path.lexists(path):
+            if file_identity(path) in inputs:
+                raise InputError(f"{path}: this is an input, which is never overwritten. Choose another output.")
+            check_writable(path, overwrite=options.overwrite or options.resume)
+    return list(folders)
 
 
 def by_output(targets: Iterable[Target]) -> Mapping[str, Sequence[Path]]:

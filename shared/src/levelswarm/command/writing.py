@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
-import shutil
-import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
+from levelswarm.command.digests import digest_file
+from levelswarm.command.staging import LOCK, stage_in, sweep
 from levelswarm.errors import InputError
 
 Writer = Callable[[Path], object]
@@ -26,7 +28,10 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
     """Refuse a target that exists, unless it may be replaced, or whose folder cannot be made or written."""
     if os.path.lexists(path):
         if not overwrite:
-            raise InputError(f"{path}: this output exists. Give --overwrite to replace it, or choose another name.")
+            raise InputError(
+                f"{path}: this output exists. Give --overwrite to replace it, --resume to finish an earlier run, "
+                "or choose another name."
+            )
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(f"{path}: this is not a regular file. Choose another output.")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
@@ -36,40 +41,60 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
         raise InputError(f"{path}: its folder is read-only. Choose another output.")
 
 
-def write_files(writers: Mapping[Path, Writer], *, overwrite: bool = True, reads: Iterable[Path] = ()) -> None:
-    """Write each file in a hidden folder beside its target, and move them into place once all are whole.
+@dataclass(frozen=True)
+class Draft:
+    """A target's files, whole but not yet in place. `names` are relative to the stage, and to the target's folder."""
 
-    A writer sees the target's own name, and the companions that it writes beside it move with it.
+    target: Path
+    stage: Path
+    names: list[str]
+
+
+@contextmanager
+def drafted(target: Path, write: Writer) -> Iterator[Draft]:
+    """Write in a hidden folder beside the target. A writer sees the target's own name, and may add companions."""
+    with ExitStack() as stack:
+        try:
+            stage = stack.enter_context(stage_in(target.parent))
+            write(stage / target.name)
+        except OSError as error:
+            raise unwritable(target, error) from error
+        except InputError as error:
+            raise InputError(str(error).replace(str(stage / target.name), str(target))) from error
+        files = (Path(folder, name) for folder, _, names in os.walk(stage) for name in names if name != LOCK)
+        yield Draft(target, stage, sorted(file.relative_to(stage).as_posix() for file in files))
+
+
+def unwritable(target: Path, error: OSError) -> OSError:
+    """The error under the name that the user knows."""
+    return OSError(error.errno, f"cannot be written: {error.strerror or error}", str(target))
+
+
+def publish(drafts: Iterable[Draft], *, overwrite: bool, reads: Iterable[Path]) -> None:
+    """Move all drafts into place, or none if one of their files is refused.
+
+    A file may always replace its own bytes, so that work can be repeated after its worker was lost.
     """
     inputs = {file_identity(path) for path in reads} - {None}
-    stages: list[Path] = []
-    moves: dict[Path, Path] = {}
-    try:
-        for target, write in writers.items():
-            try:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                stage = Path(tempfile.mkdtemp(prefix=".writing-", dir=target.parent))
-                stages.append(stage)
-                write(stage / target.name)
-            except OSError as error:
-                raise OSError(error.errno, f"cannot be written: {error.strerror or error}", str(target)) from error
-            except InputError as error:
-                raise InputError(str(error).replace(str(stages[-1] / target.name), str(target))) from error
-            files = (file for file in sorted(stage.rglob("*")) if file.is_file())
-            moves.update({file: target.parent / file.relative_to(stage) for file in files})
-        for place in moves.values():
-            if file_identity(place) in inputs:
-                raise InputError(f"{place}: this is an input, which is never overwritten. Choose another output.")
-            check_writable(place, overwrite=overwrite)
-        for file, place in moves.items():
-            place.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(place)
-    finally:
-        for stage in stages:
-            shutil.rmtree(stage, ignore_errors=True)
+    moves = {draft.stage / name: draft.target.parent / name for draft in drafts for name in draft.names}
+    for file, place in moves.items():
+        if not os.path.lexists(place):
+            continue
+        if file_identity(place) in inputs:
+            raise InputError(f"{place}: this is an input, which is never overwritten. Choose another output.")
+        check_writable(place, overwrite=overwrite or digest_file(place) == digest_file(file))
+        if place.is_dir():
+            raise InputError(f"{place}: this is a folder, so a file cannot take its name. Choose another output.")
+    for folder in {place.parent for place in moves.values()}:
+        if not folder.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
+    for file, place in moves.items():
+        file.replace(place)
 
 
 def write_file(path: Path, write: Writer, *, overwrite: bool = False, reads: Iterable[Path] = ()) -> None:
     """Write one file safely, outside a batch: a template, or a checkpoint. It never replaces one of `reads`."""
     check_writable(path, overwrite=overwrite)
-    write_files({path: write}, overwrite=overwrite, reads=reads)
+    sweep(path.parent)
+    with drafted(path, write) as draft:
+        publish([draft], overwrite=overwrite, reads=reads)
