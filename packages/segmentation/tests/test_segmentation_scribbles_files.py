@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 from levelswarm.errors import InputError
+from levelswarm.images import read_image
 from segmentation.picture import as_picture
 from segmentation.scribbles import read_strokes
 
@@ -128,3 +129,11 @@ def test_refusals_name_the_file_and_the_cause(tmp_path):
             read(tmp_path, pixels)
     with pytest.raises(InputError, match="limit is 100"):
         read_strokes(tmp_path / "strokes.png", PICTURE, max_size=100)
+
+
+@pytest.mark.parametrize("name", ["326038", "teddy"])
+def test_compressed_copies_of_a_grainy_photo_and_of_one_on_a_plain_ground(tmp_path, shared_data, name):
+    folder = shared_data / "segmentation" / "grabcut"
+    picture = as_picture(read_image(folder / "images" / f"{name}.jpg"))
+    strokes = read_image(folder / "scribbles" / f"{name}.png").indices
+    assert_close(read(tmp_path, draw(picture.pixels, (GREEN, RED), strokes), "a.jpg", picture)[0], strokes)

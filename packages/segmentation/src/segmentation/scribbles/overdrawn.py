@@ -9,7 +9,7 @@ from segmentation.intensity import Array, Grey, Mask, by_slabs
 from segmentation.picture import Picture
 
 _LEAST_CHANGE = 40  # of 255, for paint to show
-_MOST_MISFIT = 0.25  # of a copy's own variation
+_MOST_MISFIT = 0.4  # of a copy's own variation
 
 
 def find_paint(colours: Array, picture: Picture, places: tuple[Array, ...]) -> Mask | None:
@@ -30,7 +30,7 @@ def find_paint(colours: Array, picture: Picture, places: tuple[Array, ...]) -> M
     # The copy must follow the picture wherever that varies, and not only on a plain ground that both have.
     expected = terms @ mapping
     variation = np.abs(expected - np.median(expected, axis=0)).max(axis=1)
-    varied = variation > 8
+    varied = variation >= max(8, np.quantile(variation, 0.9))
     if not varied.any() or np.median(misfit[varied]) > _MOST_MISFIT * np.median(variation[varied]):
         return None
 
