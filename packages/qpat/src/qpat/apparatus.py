@@ -1,0 +1,128 @@
+"""From a setup's words to the physics: the mesh, the light on it, and the detectors' response."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from levelswarm.errors import InputError
+from qpat.arrays import Array, Points
+from qpat.physics.grid import Grid
+from qpat.physics.light import Light, Source
+from qpat.physics.mesh import Mesh, disc_mesh, rectangle_mesh
+from qpat.physics.sound import Medium
+from qpat.scan import Scan
+from qpat.setup import Acoustics, Domain, Illumination, Setup
+
+_SIDES = {"right": 1, "top": 1j, "left": -1, "bottom": -1j}
+_ROUND_PIXELS = np.outer(10.0 ** np.arange(-4, 3), [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8]).ravel()
+_MOST_PIXELS_ACROSS = 2000
+
+
+def at_wavelength(setup: Setup, nm: float | None) -> Setup:
+    """The setup with the optics and the strength of one wavelength."""
+    tables = setup.optics.wavelength
+    if not tables:
+        return setup
+    if nm is None:
+        raise InputError("optics.wavelength is given, but the data name no wavelengths. Set scan.wavelengths_nm.")
+    own = min(tables, key=lambda table: abs(table.nm - nm))
+    if abs(own.nm - nm) > 0.5:
+        raise InputError(f"optics.wavelength has no table for {nm:g} nm. Add one with nm = {nm:g}.")
+    changes = own.model_dump(exclude={"nm", "strength"}, exclude_none=True) | {"wavelength": ()}
+    lamp = setup.illumination.model_copy(update={"strength": own.strength or setup.illumination.strength})
+    return setup.model_copy(update={"optics": setup.optics.model_copy(update=changes), "illumination": lamp})
+
+
+def domain_mesh(domain: Domain, spacing: Callable[[float], float]) -> Mesh:
+    """The object's mesh. `spacing` gives the wanted distance of nodes from the object's extent."""
+    centre = complex(*domain.centre_mm)
+    if domain.radius_mm:
+        return disc_mesh(centre, domain.radius_mm, spacing(2 * domain.radius_mm))
+    if domain.size_mm:
+        return rectangle_mesh(centre, *domain.size_mm, spacing(max(domain.size_mm)))
+    if domain.nodes_mm is None or domain.triangles is None:
+        raise InputError(
+            "domain.mesh names a file. Read the setup with qpat.read_setup, or give nodes_mm and triangles."
+        )
+    nodes, joined = np.unique(np.array(domain.nodes_mm) @ [1, 1j], return_inverse=True)
+    mesh = Mesh.oriented(centre + nodes, joined[np.array(domain.triangles)])
+    if not len(mesh.triangles):
+        raise InputError("domain.mesh has no area in the x-y plane.")
+    return mesh.refined(spacing(mesh.extent))
+
+
+def light_mesh(setup: Setup, finer: float = 1.0) -> Mesh:
+    """A mesh that resolves the object, and the depth to which light enters it."""
+    depth = np.sqrt(setup.optics.kappa_mm / setup.optics.background_mua_per_mm)
+    return domain_mesh(setup.domain, lambda extent: float(np.clip(depth / 10, extent / 160, extent / 64)) / finer)
+
+
+def make_light(setup: Setup, mesh: Mesh, pixel: float) -> Light:
+    if not 8 <= mesh.extent / pixel <= _MOST_PIXELS_ACROSS:
+        raise InputError(
+            f"domain.pixel_mm gives {mesh.extent / pixel:.0f} pixels across the object. "
+            f"Choose between 8 and {_MOST_PIXELS_ACROSS}."
+        )
+    source = rim_source(setup.illumination, mesh.middle)
+    light = Light(mesh, Grid.around(mesh.nodes, pixel), setup.optics.kappa_mm, setup.optics.robin_a, source)
+    if not light.load.any():
+        raise InputError(f"illumination.kind = {setup.illumination.kind!r} lights no part of the rim.")
+    return light
+
+
+def rim_source(lamp: Illumination, middle: complex) -> Source:
+    """Arcs run anticlockwise, as seen from the object's middle; a side is the rim that faces within 45° of it."""
+
+    def source(points: Points, normals: Points) -> Array:
+        lit = np.full(points.shape, lamp.kind == "uniform")
+        for start, end in lamp.arcs_deg or ():
+            lit |= (np.angle(points - middle, deg=True) - start) % 360 < (
+                end - start if end >= start else (end - start) % 360
+            )
+        for side in lamp.sides or ():
+            lit |= (normals / _SIDES[side]).real > np.sqrt(0.5)
+        return (lamp.strength or 1.0) * lit.astype(float)
+
+    return source
+
+
+def make_medium(acoustics: Acoustics, scan: Scan) -> Medium:
+    speed = acoustics.sound_speed_m_per_s or scan.sound_speed_m_per_s
+    if speed is None:
+        raise InputError("acoustics.sound_speed_m_per_s is missing, and the data give no speed of sound either.")
+    return Medium(speed / 1000, _response(acoustics, scan), acoustics.delay_us, acoustics.slice_thickness_mm)
+
+
+def _response(acoustics: Acoustics, scan: Scan) -> Callable[[Array], Points]:
+    """The product of the setup's filters or, if it has none, the response that came with the data."""
+    if isinstance(acoustics.impulse_response, str):
+        raise InputError("acoustics.impulse_response names a file. Read the setup with qpat.read_setup, or list it.")
+    taps = np.array(acoustics.impulse_response or ())
+    rate, zero = acoustics.impulse_response_mhz or scan.sampling_mhz, acoustics.impulse_response_zero_us
+
+    def response(frequencies: Array) -> Points:
+        gain = np.ones(len(frequencies), complex)
+        if acoustics.lowpass_sigma_mhz:
+            gain *= np.exp(-((frequencies / acoustics.lowpass_sigma_mhz) ** 2) / 2)
+        if acoustics.bandpass_mhz:  # a second-order Butterworth filter at each end, run forwards and backwards
+            low, high = ((frequencies / corner) ** 4 for corner in acoustics.bandpass_mhz)
+            gain *= low / (1 + low) / (1 + high)
+        if len(taps):
+            times = np.arange(len(taps)) / rate - (np.abs(taps).argmax() / rate if zero is None else zero)
+            gain *= np.exp(-2j * np.pi * np.outer(frequencies, times)) @ taps * (frequencies <= rate / 2)
+        if scan.response is not None and not (acoustics.lowpass_sigma_mhz or acoustics.bandpass_mhz or len(taps)):
+            gain *= np.interp(frequencies, scan.response[:, 0], scan.response[:, 1], right=0)
+        return gain
+
+    return response
+
+
+def choose_pixel(medium: Medium, rate: float, extent: float) -> float:
+    """A round size near the detectors' blur, with 100 to 320 pixels across the object."""
+    frequencies = np.linspace(0, rate / 2, 2000)
+    gain = np.abs(medium.response(frequencies))
+    edge = max(frequencies[gain >= gain.max() * np.exp(-0.5)][-1], frequencies[1])
+    wanted = np.clip(medium.speed / (2 * np.pi * edge), extent / 280, extent / 115)
+    return float(f"{_ROUND_PIXELS[np.abs(np.log(_ROUND_PIXELS / wanted)).argmin()]:.3g}")

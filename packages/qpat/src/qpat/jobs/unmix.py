@@ -1,0 +1,111 @@
+"""`qpat unmix`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from levelswarm.command import CommonOptions, Item, Job, Outcome, Task
+from levelswarm.errors import InputError
+from qpat.arrays import Array
+from qpat.formats.maps import Map, read_map, write_maps
+from qpat.formats.spectra import read_spectra
+from qpat.unmixing import Unmixing, unmix
+
+_RESERVED = {"x", "y", "format", "so2", "wavelengths_nm", "file", "allow_pickle"}
+
+
+@dataclass
+class UnmixJob(Job):
+    """Its one input is the table of spectra, since all the maps give one result."""
+
+    maps: Sequence[Path]
+    wavelengths: Sequence[float]
+
+    label = "unmixed"
+    formats = (".npz", ".vtu", ".tif", ".tiff")
+    previews = (".png",)
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        return [Item(path, reads=tuple(self.maps))]
+
+    def run(self, task: Task) -> Outcome:
+        found = [read_map(path, task.options.max_size) for path in self.maps]
+        x, y = self._grid(found)
+        wavelengths = self._wavelengths(found)
+        spectra = read_spectra(task.item.path, wavelengths, task.options.max_size)
+        deviations = [each.std for each in found if each.std is not None]
+        result = unmix([each.mua for each in found], spectra, deviations if len(deviations) == len(found) else None)
+        values, doubts = _named_maps(result)
+        medians = {
+            name: float(np.median(image[np.isfinite(image)]))
+            for name, image in values.items()
+            if np.isfinite(image).any()
+        }
+        writers = {
+            "output": partial(write_maps, maps=values | doubts, x=x, y=y, wavelengths_nm=wavelengths),
+            "preview": partial(_preview, values, x, y),
+        }
+        return Outcome(
+            "medians: " + ", ".join(f"{name} {median:.4g}" for name, median in medians.items()),
+            "done",
+            writers,
+            {"wavelengths_nm": wavelengths},
+            details={"maps": list(self.maps), "channels": [*values, *doubts], "medians": medians},
+            notes=["there is no oxygen saturation, since no two columns are named hbo2 and hb"]
+            if result.so2 is None
+            else [],
+        )
+
+    def _grid(self, found: Sequence[Map]) -> tuple[Array, Array]:
+        x, y = found[0].x, found[0].y
+        for path, each in zip(self.maps, found, strict=True):
+            if x is None or y is None or each.x is None or each.y is None:
+                raise InputError(f"{path}: it has no x and y. Give the .npz files that `qpat reconstruct` writes.")
+            if each.relative:
+                raise InputError(
+                    f"{path}: it is a relative map, with a scale of its own. Reconstruct it with a calibration.gain."
+                )
+            if each.mua.shape != found[0].mua.shape or not (np.allclose(each.x, x) and np.allclose(each.y, y)):
+                raise InputError(f"{path}: its x and y are not those of {self.maps[0]}. Use one domain and pixel_mm.")
+        assert x is not None
+        assert y is not None
+        return x, y
+
+    def _wavelengths(self, found: Sequence[Map]) -> list[float]:
+        if self.wavelengths and len(self.wavelengths) != len(found):
+            raise InputError(
+                f"there are {len(found)} maps and {len(self.wavelengths)} of --wavelength. Give one for each."
+            )
+        for path, each in zip(self.maps, found, strict=True):
+            if each.wavelength_nm is None and not self.wavelengths:
+                raise InputError(
+                    f"{path}: it has no wavelength_nm. Give --wavelength once for each map, in their order."
+                )
+        return list(self.wavelengths) or [each.wavelength_nm or 0.0 for each in found]
+
+
+def _named_maps(result: Unmixing) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The maps and their deviations, under names that are safe in every format."""
+    keys = {name: re.sub(r"\W+", "_", name).strip("_") for name in result.concentrations}
+    for name, key in keys.items():
+        if not key or key in _RESERVED or key.endswith("_std") or list(keys.values()).count(key) > 1:
+            raise InputError(f"the absorber {name!r} would take the name of another map. Rename its column.")
+    values = {keys[name]: image for name, image in result.concentrations.items()}
+    doubts = {f"{keys[name]}_std": image for name, image in (result.concentration_std or {}).items()}
+    if result.so2 is not None:
+        values["so2"] = result.so2
+    if result.so2_std is not None:
+        doubts["so2_std"] = result.so2_std
+    return values, doubts
+
+
+def _preview(maps: dict[str, Array], x: Array, y: Array, path: Path) -> None:
+    from qpat.preview import draw_maps
+
+    draw_maps(path, maps, x, y)

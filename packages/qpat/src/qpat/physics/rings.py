@@ -1,0 +1,112 @@
+"""Sums of an image over rings of equal distance from each detector: the part of the wave model that knows geometry."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from levelswarm.kernels import kernel, thread_map
+from qpat.arrays import Array, Indices, Mask, Points
+from qpat.physics.grid import Grid
+
+_RINGS_PER_PIXEL = 4
+_DETECTORS_PER_PIECE = 32
+
+
+class Rings:
+    """Each pixel is shared linearly between the two rings nearest to its distance."""
+
+    def __init__(self, grid: Grid, inside: Mask, detectors: Points):
+        self.grid, self.inside, self.detectors = grid, inside, detectors
+        self.step = grid.pixel / _RINGS_PER_PIXEL
+        self._points = ((grid.centres[inside] - grid.corner) / self.step).astype(np.complex64)
+        self._x, self._y = self._points.real.copy(), self._points.imag.copy()
+        self._at = ((detectors - grid.corner) / self.step).astype(np.complex64)
+        reach = np.array([_least_and_most(np.abs(self._points - at)) for at in self._at])
+        self._first = max(int(reach.min()) - 1, 0)
+        self.radii = self.step * np.arange(self._first, int(reach.max()) + 3)
+        self._pieces = [slice(i, i + _DETECTORS_PER_PIECE) for i in range(0, len(detectors), _DETECTORS_PER_PIECE)]
+
+    def gather(self, image: Array) -> Array:
+        """The sums, shaped (detectors, rings)."""
+        values = image[self.inside].astype(np.float32)
+        sums = np.zeros((len(self._at), len(self.radii)), np.float32)
+        first = np.float32(self._first)
+        thread_map(lambda part: _gather(self._x, self._y, self._at[part], first, values, sums[part]), self._pieces)
+        return sums
+
+    def spread(self, sums: Array) -> Array:
+        """The adjoint of `gather`."""
+        sums, first = np.ascontiguousarray(sums, np.float32), np.float32(self._first)
+        parts = thread_map(lambda part: _spread(self._x, self._y, self._at[part], first, sums[part]), self._pieces)
+        image = np.zeros(self.grid.shape)
+        image[self.inside] = sum(parts)
+        return image
+
+    def couple(self, points: Points, table: Array, most_detectors: int) -> Array:
+        """For each two points, the sum over detectors of `table` at their two distances.
+
+        Of more than `most_detectors` an even choice stands for all.
+        """
+        count = len(self.detectors)
+        chosen = self.detectors[np.linspace(0, count - 1, min(count, most_detectors)).round().astype(int)]
+        where = np.clip((np.abs(points - chosen[:, None]) - self.radii[0]) / self.step, 0, len(self.radii) - 1.001)
+        upper = _couple(where.astype(np.float32), np.ascontiguousarray(table, np.float32))
+        return (upper + np.triu(upper, 1).T) * (count / len(chosen))
+
+
+def _least_and_most(values: Array) -> tuple[float, float]:
+    return float(values.min()), float(values.max())
+
+
+@kernel(inline="always")
+def _place(x: Array, y: Array, at: np.complex64, first: np.float32, ring: Indices, beyond: Array) -> None:
+    """A loop of its own, so that the square roots are vectorized."""
+    for i in range(len(x)):
+        across, up = x[i] - at.real, y[i] - at.imag
+        where = np.sqrt(across * across + up * up) - first
+        whole = np.int32(where)
+        ring[i], beyond[i] = whole, where - np.float32(whole)
+
+
+@kernel
+def _gather(x: Array, y: Array, detectors: Points, first: np.float32, values: Array, sums: Array) -> None:
+    ring, beyond = np.empty(len(x), np.uint32), np.empty(len(x), np.float32)
+    for detector in range(len(detectors)):
+        _place(x, y, detectors[detector], first, ring, beyond)
+        pairs = np.zeros((sums.shape[1], 2))  # a ring's sum, and the part of it that belongs to the next ring
+        for i in range(len(x)):
+            pairs[ring[i], 0] += values[i]
+            pairs[ring[i], 1] += values[i] * beyond[i]
+        for k in range(sums.shape[1]):
+            sums[detector, k] = pairs[k, 0] - pairs[k, 1] + (pairs[k - 1, 1] if k else 0.0)
+
+
+@kernel
+def _spread(x: Array, y: Array, detectors: Points, first: np.float32, sums: Array) -> Array:
+    ring, beyond = np.empty(len(x), np.uint32), np.empty(len(x), np.float32)
+    values = np.zeros(len(x), np.float32)
+    for detector in range(len(detectors)):
+        _place(x, y, detectors[detector], first, ring, beyond)
+        here, after = sums[detector], sums[detector, 1:]
+        for i in range(len(x)):
+            values[i] += here[ring[i]] + beyond[i] * (after[ring[i]] - here[ring[i]])
+    return values
+
+
+@kernel
+def _couple(where: Array, table: Array) -> Array:
+    """The upper triangle of the sum over detectors of the table, interpolated at each two places."""
+    count = where.shape[1]
+    total, line = np.zeros((count, count)), np.empty(table.shape[1], np.float32)
+    ring = np.empty(count, np.uint32)
+    for detector in range(len(where)):
+        for i in range(count):
+            ring[i] = int(where[detector, i])
+        for i in range(count):
+            low, high, beyond = table[ring[i]], table[ring[i] + 1], where[detector, i] - np.float32(ring[i])
+            for k in range(len(line)):
+                line[k] = low[k] + beyond * (high[k] - low[k])
+            for j in range(i, count):
+                k = ring[j]
+                total[i, j] += line[k] + (where[detector, j] - np.float32(k)) * (line[k + 1] - line[k])
+    return total

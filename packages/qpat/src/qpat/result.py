@@ -1,0 +1,50 @@
+"""What a reconstruction returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qpat.arrays import Array
+from qpat.inclusions import Inclusion
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """Maps whose rows are y, with NaN outside the object, and how they came about.
+
+    Attributes:
+        mua: The absorption in 1/mm or, if `relative`, scaled so that its peak is 1.
+        mua_std: Its standard deviation, given the setup. An error of the setup, such as of κ, is not in it.
+        x: The columns' centres in mm.
+        y: The rows' centres in mm.
+        fluence: In the units of the illumination's strength.
+        initial_pressure: Γ μa φ or, if `relative`, scaled so that its peak is 1.
+        inclusions: The strongest first.
+        relative: Whether the gain is unknown, so that the map has no unit.
+        residual: The data less the model's signals, within the band and the samples that were fitted. It is shaped
+            (detectors, samples), with NaN for channels that were left out.
+        residual_times_us: The times of those samples.
+        residual_over_noise: The residual's size in units of the noise: near 1 when the model fits.
+        wavelength_nm: If the scan names it.
+        stop: Why the method ended.
+        parameters: The settings, with the noise, gain, speed of sound and delay that were used.
+        notes: What the user should know.
+    """
+
+    mua: Array
+    mua_std: Array
+    x: Array
+    y: Array
+    fluence: Array
+    initial_pressure: Array
+    inclusions: tuple[Inclusion, ...]
+    relative: bool
+    residual: Array
+    residual_times_us: Array
+    residual_over_noise: float
+    wavelength_nm: float | None
+    stop: str
+    parameters: Mapping[str, Any]
+    notes: tuple[str, ...]
