@@ -73,6 +73,14 @@ def test_a_box_excludes_its_ends_and_yields_to_strokes(scene):
     assert "15 pixels" in found.notes[0]
 
 
+def test_a_box_with_a_stroke_takes_in_a_part_that_the_stroke_does_not_show():
+    head, body = ball((90, 120), (45, 35), 20), ball((90, 120), (45, 72), 22)
+    image = np.where(body[..., None], paint(body, inner=(40, 200, 200)), paint(head))
+    strokes = np.zeros(head.shape, np.uint8)
+    strokes[44:47, 25:40] = 1
+    assert dice(cut_out(as_picture(image), strokes, (10, 18, 99, 72)).mask, head | body) > 0.98
+
+
 def test_a_box_around_nothing_says_so():
     found = cut_out(as_picture(np.full((60, 60), 7)), None, (20, 20, 40, 40))
     assert not found.mask.any()

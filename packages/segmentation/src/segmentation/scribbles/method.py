@@ -128,7 +128,7 @@ class _Search:
         values = filled(coarse)
         space = ColourSpace.fit(values, self.recipe.whitening_floor)
         colours = space(values)
-        for mask in find_regions(coarse, colours, self.recipe, self.smoothness):
+        for mask in find_regions(coarse, colours, self.recipe, self.smoothness, boxed=self.box is not None):
             yield _Draft("regions", window, mask)
         return _View(window, finest, coarse, space, colours, mask)
 

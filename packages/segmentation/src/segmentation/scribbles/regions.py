@@ -20,14 +20,14 @@ _MISSING = 0.5  # the data term of a cell without data: a gap in the object is b
 _SETTLED = 0.002  # the share of the object that may still change in the last round
 
 
-def find_regions(level: Level, colours: Grey, recipe: Recipe, smoothness: float) -> Iterator[Mask]:
+def find_regions(level: Level, colours: Grey, recipe: Recipe, smoothness: float, *, boxed: bool) -> Iterator[Mask]:
     """Ever better masks, until they settle or the rounds run out. A blank box gives an empty one."""
     mask = level.inside
     if not (mask.any() or colours.any()):
         yield mask
         return
     squared = contrast(colours)
-    evidence = _Evidence(level, colours, squared, recipe)
+    evidence = _Evidence(level, colours, squared, recipe, boxed=boxed)
     discount = edge_discount(squared, recipe.edge_scale * float(squared.mean()), recipe.edge_floor)
     solver = CutSolver(level.shape, smoothness * recipe.length * level.side * discount, level.sides)
     for done in range(recipe.rounds):
@@ -46,8 +46,8 @@ def find_regions(level: Level, colours: Grey, recipe: Recipe, smoothness: float)
 class _Evidence:
     """What a cell's colour, and its distances from the marks, say about its side."""
 
-    def __init__(self, level: Level, colours: Grey, squared: Grey, recipe: Recipe) -> None:
-        self._level, self._recipe = level, recipe
+    def __init__(self, level: Level, colours: Grey, squared: Grey, recipe: Recipe, *, boxed: bool) -> None:
+        self._level, self._recipe, self._boxed = level, recipe, boxed
         self._inside, self._outside = level.inside, level.outside & ~level.inside
         self._rim = _rim(level) & ~self._inside
         self._paths = Paths(colours, level.sides, recipe.step_cost)
@@ -58,7 +58,7 @@ class _Evidence:
             1 / (1 + np.square(self._odds.count_alike(strokes) / (recipe.witnesses * strokes.size)))
             for strokes in (self._background_strokes(), self._inside)
         )
-        sample = self._inside if self._inside.any() else ~self._outside
+        sample = _shares(self._inside) + boxed * _shares(~self._outside)
         self._odds.learn(sample, self._outside)
         unlike = special.expit(1 - 2 * self._odds.of_cells())
         self._odds.learn(sample, _shares(self._outside) + recipe.rim_share * _shares(self._rim) * unlike)
@@ -100,10 +100,9 @@ class _Evidence:
         toll = recipe.odds_cost * chance
         late = recipe.rim_distance * self._level.side / np.maximum(1 - chance, 0.02)
         to_background = self._paths.distances(np.where(self._outside, 0, np.where(self._rim, late, FAR)), toll)
-        if self._inside.any():
-            to_object = self._paths.distances(np.where(self._inside, 0, FAR), toll)
-        else:
-            to_object = recipe.box_core * to_background.sum(keepdims=True) / max(int((to_background > 0).sum()), 1)
+        to_object = self._paths.distances(np.where(self._inside, 0, FAR), toll)
+        if self._boxed:  # a box says that what lies deep in it is the object, however far the strokes are
+            to_object = np.minimum(to_object, recipe.box_core * to_background.sum() / max((to_background > 0).sum(), 1))
         return (to_object - to_background) / (to_object + to_background + 1e-6)
 
 
