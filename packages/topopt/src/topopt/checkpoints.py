@@ -1,0 +1,124 @@
+"""Checkpoints, as a journal of a run's solves.
+
+A resumed run starts again from its first step and takes each solve from the journal, which costs little, until the
+journal ends. So any method resumes to the same bytes with no state of its own to save. Each entry carries a digest
+of the design that was solved; a release that searches differently uses the entries that still fit, and solves the rest.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import time
+import zipfile
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+
+from levelswarm.command import write_file
+from levelswarm.errors import InputError
+from topopt.mesh import Array
+from topopt.problem import Problem
+from topopt.structure import Response, Structure
+
+FORMAT = 1
+SAVE_EVERY = 30.0  # seconds
+
+_Entry = tuple[str, float, Array]
+
+
+class Journal:
+    """A folder with `state.npz`, which is written last, and a numbered file for the solves of each save."""
+
+    def __init__(self, folder: Path, problem: Problem, method: str) -> None:
+        self.folder, self.identity = folder, _identity(problem, method)
+        self.recalled, self.parts_done, self.parts_saved = 0, 0, 0
+        self.unread: deque[_Entry] = deque()
+        self.pending: list[_Entry] = []
+        self.guess: Array | None = None
+        self.saved_at = time.monotonic()
+        if (folder / "state.npz").exists():
+            state = self._load("state.npz")
+            if state["format"] > FORMAT:
+                raise InputError(f"{folder}: a later release wrote this checkpoint. Upgrade, or delete it.")
+            if state["identity"] != self.identity:
+                raise InputError(
+                    f"{folder}: this checkpoint is of another problem or method. Give --overwrite to start anew."
+                )
+            self.parts_saved, self.guess = int(state["parts"]), state["guess"]
+
+    def recall(self, density: Array, penalty: float, structure: Structure) -> Response:
+        key = _digest(density, np.array([penalty]))
+        if not self.unread and self.parts_done < self.parts_saved:
+            part = self._load(f"{self.parts_done + 1}.npz")
+            self.unread.extend(zip(part["keys"], part["objectives"], part["gains"], strict=True))
+        if self.unread and self.unread[0][0] == key:
+            _, objective, gains = entry = self.unread.popleft()
+            self.pending.append(entry)
+            if not self.unread:
+                self.parts_done, self.pending = self.parts_done + 1, []
+            self.recalled += 1
+            structure.guess = self.guess  # the iterative solvers go on from the last displacement
+            return Response(float(objective), gains.astype(float))
+        self.unread.clear()
+        self.parts_saved = self.parts_done
+        response = structure.compute(density, penalty)
+        self.pending.append((key, response.objective, response.gains.astype(np.float32)))
+        self.guess = structure.guess
+        if time.monotonic() - self.saved_at >= SAVE_EVERY:
+            self.save()
+        return response
+
+    def save(self) -> None:
+        if self.unread or not self.pending:
+            return
+        keys, objectives, gains = map(np.array, zip(*self.pending, strict=True))
+        number = self.parts_done + 1
+        self._write(f"{number}.npz", keys=keys, objectives=objectives, gains=gains)
+        self._write("state.npz", format=FORMAT, identity=self.identity, parts=number, guess=self.guess)
+        self.parts_done = self.parts_saved = number
+        self.pending, self.saved_at = [], time.monotonic()
+
+    def _write(self, name: str, **arrays: object) -> None:
+        write_file(self.folder / name, lambda path: np.savez(path, **arrays), overwrite=True)  # type: ignore[arg-type]
+
+    def _load(self, name: str) -> dict[str, Array]:
+        try:
+            with (self.folder / name).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                return dict(arrays)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{self.folder}: this checkpoint is damaged. Give --overwrite to start anew.") from error
+
+
+def remove_checkpoint(folder: Path) -> None:
+    """Delete a journal's own files, and its folder if nothing else is in it."""
+    for path in folder.glob("*.npz"):
+        if path.stem == "state" or path.stem.isdecimal():
+            path.unlink()
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _digest(*arrays: Array) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, "<f8").data)
+    return digest.hexdigest()
+
+
+def _identity(problem: Problem, method: str) -> str:
+    """A digest of all that a solve or the search depends on."""
+    material, mechanism = problem.material, problem.mechanism
+    numbers = [material.young, material.poisson, material.thickness, material.plane_strain, *method.encode()]
+    numbers += [
+        problem.volume_fraction or 0,
+        problem.min_size or 0,
+        *problem.symmetry,
+        -1 if problem.extrude is None else problem.extrude,
+    ]
+    loads = [part for case in problem.cases for part in (case.forces, case.body, np.array([case.weight]))]
+    ports = [mechanism.output, mechanism.springs, np.array([mechanism.alpha])] if mechanism else []
+    return _digest(
+        problem.mesh.points, problem.mesh.cells, problem.fixed, problem.kept, np.array(numbers), *loads, *ports
+    )

@@ -1,0 +1,1 @@
+"""The jobs behind the `topopt` command, and what they print."""

@@ -1,0 +1,178 @@
+"""`topopt optimize`, `topopt analyze` and `topopt check`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import spatial
+
+from levelswarm.command import CommonOptions, Item, Job, Outcome, Output, Task
+from levelswarm.errors import InputError
+from levelswarm.steps import Step
+from topopt.api import analyze, optimize
+from topopt.checkpoints import remove_checkpoint
+from topopt.command import summaries
+from topopt.design import Design
+from topopt.mesh import Array, Mesh
+from topopt.problem import Problem
+from topopt.readers.meshfile import DENSE, read_design_space
+from topopt.readers.problemfile import build_problem, files_read, load_problem, read_spec
+from topopt.rules.layout import Layout
+from topopt.writers.formats import WRITERS, check_format, write_design
+
+_MOST_FRAMES = 60
+
+
+@dataclass
+class _ProblemJob(Job):
+    """`changes` holds the options that replace keys of the problem."""
+
+    changes: dict[str, Any]
+    input_suffixes = (".toml", ".inp")
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        return [Item(path, reads=files_read(path, options.max_size))]
+
+    def problem(self, task: Task) -> Problem:
+        return load_problem(task.item.path, max_size=task.options.max_size, **self.changes)
+
+
+def _picture(name: str, *arguments: Any) -> Callable[[Path], None]:
+    def write(path: Path) -> None:
+        from topopt.writers import pictures  # matplotlib is slow to import
+
+        getattr(pictures, name)(path, *arguments)
+
+    return write
+
+
+def _outcome(design: Design, frames: list[Array]) -> Outcome:
+    problem, mesh = design.problem, design.problem.mesh
+    previews = {".png": _picture("draw_design", design), ".gif": _picture("draw_search", design, frames)}
+
+    def letters(axes: tuple[int, ...]) -> str | None:
+        return "".join("xyz"[int(np.abs(mesh.axes[axis]).argmax())] for axis in axes) or None
+
+    return Outcome(
+        summaries.design_summary(design),
+        design.stop,
+        {
+            "output": lambda path: write_design(path, design),
+            "preview": lambda path: previews[path.suffix.lower()](path),
+            "plot": _picture("draw_convergence", design),
+        },
+        {
+            "volume_fraction": problem.volume_fraction,
+            "min_size": problem.min_size,
+            "symmetry": letters(problem.symmetry),
+            "extrude": letters(() if problem.extrude is None else (problem.extrude,)),
+            "voxel": mesh.lattice.spacing if mesh.lattice and mesh.is_staircase else None,
+        },
+        design.objective,
+        design.lower_bound,
+        summaries.bound_of(problem) if design.lower_bound else None,
+        summaries.design_details(design),
+        design.notes,
+    )
+
+
+@dataclass
+class OptimizeJob(_ProblemJob):
+    plots: list[str]
+    label = "design"
+    formats = tuple(WRITERS)
+
+    def extra_outputs(self) -> list[Output]:
+        return [Output("plot", self.plots, (".png",))]
+
+    def run(self, task: Task) -> Outcome:
+        problem, first = self.problem(task), task.targets["output"][0]
+        for target in task.targets["output"]:
+            check_format(target, problem.mesh.dim)
+        checkpoint = first.with_name(first.name + ".checkpoint")
+        if (checkpoint / "state.npz").exists() and not task.options.resume:
+            if not task.options.overwrite:
+                raise InputError(
+                    f"{checkpoint} holds an unfinished run. Give --resume to go on, or --overwrite to start anew."
+                )
+            remove_checkpoint(checkpoint)
+        frames: list[Array] = []
+        seen, stride = 0, 1
+
+        def on_step(step: Step) -> bool | None:
+            nonlocal seen, stride
+            if task.wants("preview", ".gif") and seen % stride == 0:
+                frames.append(np.round(255 * step.state).astype(np.uint8))
+                if len(frames) > _MOST_FRAMES:
+                    frames[:], stride = frames[::2], 2 * stride
+            seen += 1
+            return task.on_step(step)
+
+        design = optimize(
+            problem, method=task.options.method, rng=task.options.seed, on_step=on_step, checkpoint=checkpoint
+        )
+        spent = design.stop != "stopped" and checkpoint.exists()
+        return replace(_outcome(design, frames), share=checkpoint if spent else None)
+
+    def conclude(self, shares: Sequence[tuple[Item, Any]]) -> str:
+        """A checkpoint goes only once its design is safely written."""
+        for _, checkpoint in shares:
+            if checkpoint is not None:
+                remove_checkpoint(checkpoint)
+        return ""
+
+
+@dataclass
+class AnalyzeJob(_ProblemJob):
+    part: Path | None
+    label = "analysis"
+    formats = tuple(WRITERS)
+    previews = (".png",)
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        return [replace(item, reads=(*item.reads, *filter(None, [self.part]))) for item in super().items(path, options)]
+
+    def run(self, task: Task) -> Outcome:
+        problem = self.problem(task)
+        part = read_design_space(self.part, max_size=task.options.max_size) if self.part else problem.mesh
+        solid = np.isin(np.arange(len(part.cells)), part.groups[DENSE].cells) if DENSE in part.groups else None
+        if self.part and (places := _places_in(problem.mesh, part)) is not None:
+            solid = np.isin(np.arange(len(problem.mesh.cells)), places if solid is None else places[solid])
+        elif self.part:
+            spec, folder = read_spec(task.item.path, task.options.max_size)
+            if spec.deck:
+                raise InputError(
+                    f"{self.part} has other cells than the deck, whose loads do not fit it. Write a problem file."
+                )
+            moved = build_problem(spec.model_copy(update={"keep": []}), folder, task.options.max_size, part)
+            problem = replace(moved, material=problem.material)
+        for target in task.targets.get("output", ()):
+            check_format(target, problem.mesh.dim)
+        return _outcome(analyze(problem, solid), [])
+
+
+def _places_in(whole: Mesh, part: Mesh) -> Array | None:
+    """Which cell of the whole each cell of the part is; None if it is another mesh."""
+    gaps, places = spatial.KDTree(whole.in_space(whole.centres)).query(part.in_space(part.centres))
+    return places if part.dim == whole.dim and gaps.max() <= 1e-6 * whole.extent else None
+
+
+class CheckJob(_ProblemJob):
+    label = "check"
+    formats = (".png",)
+
+    def run(self, task: Task) -> Outcome:
+        problem = self.problem(task)
+        notes = list(problem.notes)
+        if problem.volume_fraction is None:
+            notes.append("there is no volume fraction; topopt optimize will need --volume-fraction.")
+        else:
+            Layout(problem)  # refuses kept solids above the budget, and rules that contradict each other
+        writers = {"output": _picture("draw_problem", problem)}
+        return Outcome(
+            summaries.problem_summary(problem), "done", writers, details=summaries.problem_details(problem), notes=notes
+        )

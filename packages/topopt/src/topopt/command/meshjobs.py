@@ -1,0 +1,60 @@
+"""`topopt inspect` and `topopt init`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from levelswarm.command import CommonOptions, Item, Job, Outcome, Task
+from levelswarm.errors import InputError
+from topopt.checks import check_mesh
+from topopt.command.summaries import mesh_details, mesh_summary
+from topopt.command.template import problem_template
+from topopt.mesh import Mesh
+from topopt.readers.cards import included_files
+from topopt.readers.meshfile import MESH_SUFFIXES, kind_of, read_design_space
+from topopt.readers.problemfile import design_space, read_spec
+
+
+@dataclass
+class InspectJob(Job):
+    cell_size: float | None
+    label = "mesh"
+    input_suffixes = (*MESH_SUFFIXES, ".inp")
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        if self.cell_size is not None and not 0 < self.cell_size < float("inf"):
+            raise InputError("--cell-size must be above 0.")
+        return [Item(path, reads=tuple(included_files(path)) if kind_of(path) == "abaqus" else ())]
+
+    def run(self, task: Task) -> Outcome:
+        path = task.item.path
+        if path.suffix.lower() == ".toml":
+            mesh = design_space(*read_spec(path), task.options.max_size)
+        else:
+            mesh = read_design_space(path, cell_size=self.cell_size, max_size=task.options.max_size)
+        return Outcome("\n  ".join(mesh_summary(mesh)), "done", details=mesh_details(mesh), notes=_notes(mesh))
+
+
+class InitJob(InspectJob):
+    label = "problem"
+    formats = (".toml",)
+
+    def run(self, task: Task) -> Outcome:
+        source = task.item.path
+        mesh = read_design_space(source, cell_size=self.cell_size, max_size=task.options.max_size)
+        texts = {
+            target.name: problem_template(mesh, source, target, self.cell_size) for target in task.targets["output"]
+        }
+        writers = {"output": lambda path: path.write_text(texts[path.name], "utf-8", newline="\n")}
+        return Outcome(
+            "edit the material, supports and loads, then run topopt check", "done", writers, notes=_notes(mesh)
+        )
+
+
+def _notes(mesh: Mesh) -> list[str]:
+    try:
+        check_mesh(mesh)
+    except InputError as error:
+        return [*mesh.notes, f"it cannot be solved: {error}"]
+    return list(mesh.notes)

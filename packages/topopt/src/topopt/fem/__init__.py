@@ -1,0 +1,1 @@
+"""Linear elasticity: the cells' matrices and the solvers."""

@@ -1,0 +1,65 @@
+"""Nested dissection by planes: an order of the nodes that keeps a Cholesky factor sparse."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from topopt.mesh import Array
+
+_LEAF = 24  # nodes; smaller blocks cost more in bookkeeping than they save in arithmetic
+_SHARES = np.array([0.5, 0.47, 0.53, 0.44, 0.56, 0.4, 0.6, 0.35, 0.65, 0.3, 0.7])
+_IMBALANCE = (_SHARES * (1 - _SHARES))[:, None] ** -1.5
+
+
+class Dissection(NamedTuple):
+    """A tree of blocks of nodes, children before their parent. No cell joins two blocks unless one is an ancestor.
+
+    Block b holds `order[starts[b]:starts[b + 1]]`. Its children are `children[b]`, or -1 for a leaf.
+    """
+
+    order: Array
+    starts: Array
+    children: Array
+    depths: Array
+
+
+def dissect(points: Array, cells: Array) -> Dissection:
+    lowest = _lowest_neighbours(points, cells)
+    blocks: list[tuple[Array, tuple[int, int], int]] = []
+
+    def split(nodes: Array, depth: int) -> int:
+        children = (-1, -1)
+        if len(nodes) > _LEAF:
+            here, reach = points[nodes], lowest[nodes]
+            axis, level = _best_plane(here, reach)
+            below, beyond = here[:, axis] < level, reach[:, axis] >= level
+            if below.any() and beyond.any():
+                children = split(nodes[below], depth + 1), split(nodes[beyond], depth + 1)
+                nodes = nodes[~below & ~beyond]
+        blocks.append((nodes, children, depth))
+        return len(blocks) - 1
+
+    split(np.arange(len(points)), 0)
+    members, children, depths = zip(*blocks, strict=True)
+    return Dissection(np.concatenate(members), np.cumsum([0, *map(len, members)]), np.array(children), np.array(depths))
+
+
+def _lowest_neighbours(points: Array, cells: Array) -> Array:
+    """For each node and axis, the least coordinate among the nodes that share a cell with it."""
+    lowest = points.T.copy()
+    for row in lowest:
+        np.minimum.at(row, cells.ravel(), np.repeat(row[cells].min(axis=1), cells.shape[1]))
+    return lowest.T
+
+
+def _best_plane(points: Array, lowest: Array) -> tuple[int, float]:
+    """The axis and level of the plane that few nodes reach across, and that leaves halves of like size."""
+    tried = len(_SHARES) if len(points) > 200 else 1
+    levels = np.sort(points, axis=0)[(_SHARES[:tried] * len(points)).astype(int)]
+    below = (points < levels[:, None]).sum(axis=1)
+    crossing = (lowest < levels[:, None]).sum(axis=1) - below
+    costs = np.where(10 * below < len(points), np.inf, crossing * _IMBALANCE[:tried])
+    share, axis = divmod(int(costs.argmin()), points.shape[1])
+    return axis, levels[share, axis]

@@ -1,0 +1,111 @@
+"""Keeping a design in one piece that reaches every load and support."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from levelswarm.kernels import kernel
+from topopt.loads import boundary_sides, side_shares
+from topopt.mesh import Array, Mesh
+from topopt.problem import Problem
+
+
+class Anchors:
+    """The places that the part must touch: each loaded node, and each connected patch of each support.
+
+    `hole_nodes` gives, for each support, its nodes in those patches that are the walls of holes.
+    """
+
+    def __init__(self, problem: Problem, allowed: Array) -> None:
+        touching = problem.mesh.incidence.T.tocsr()  # the cells at each node
+        rows = [touching[problem.loaded]]
+        self.hole_nodes: dict[str, Array] = {}
+        for support in problem.supports:
+            cells = touching[support.nodes]
+            count, patches = csgraph.connected_components(cells @ cells.T, directed=False)
+            merge = sparse.csr_array((np.ones(len(patches)), (patches, np.arange(len(patches)))), (count, len(patches)))
+            rows.append(merge @ cells)
+            self.hole_nodes[support.name] = support.nodes[
+                _are_holes(problem.mesh.unit, support.nodes, patches)[patches]
+            ]
+        choices = sparse.csr_array(sparse.vstack(rows).multiply(allowed))
+        choices.eliminate_zeros()
+        self.cells, self.places = choices.indices, np.repeat(np.arange(choices.shape[0]), np.diff(choices.indptr))
+        self.ends = np.unique(choices.indptr[choices.indptr > 0]) - 1
+
+    def best(self, priority: Array) -> Array:
+        """The cells of highest priority at each place."""
+        values = priority[self.cells]
+        order = np.lexsort((values, self.places))
+        chosen = np.zeros(len(priority), bool)
+        chosen[self.cells[order[self.ends]]] = True
+        return chosen
+
+    def are_in(self, cells: Array) -> bool:
+        """Whether these cells touch every place."""
+        return len(np.unique(self.places[cells[self.cells]])) == len(self.ends)
+
+
+def _are_holes(mesh: Mesh, nodes: Array, patches: Array) -> Array:
+    """Which patches close around a hole: their faces look inward, and evenly from all sides."""
+    corners, areas, outward = side_shares(mesh, *boundary_sides(mesh, nodes))
+    labels = patches[np.searchsorted(nodes, corners[:, 0])]
+
+    def total(values: Array) -> Array:
+        return np.bincount(labels, values, patches.max() + 1)
+
+    imbalance = np.linalg.norm([total(part) for part in outward.sum(axis=1).T], axis=0)
+    enclosed = total(np.einsum("sci,sci->s", outward, mesh.points[corners]))
+    return (imbalance < 0.05 * total(areas.sum(axis=1))) & (enclosed < 0)
+
+
+@kernel
+def pieces(neighbours: Array, solid: Array) -> Array:
+    """For each solid cell, the number of its piece, where pieces join through whole sides; -1 for void.
+
+    It runs at every step, where cutting a graph out for scipy would cost as much as the solve.
+    """
+    labels, waiting, count = np.full(len(solid), -1), np.empty(len(solid), np.int64), 0
+    for seed in range(len(solid)):
+        if solid[seed] and labels[seed] < 0:
+            labels[seed], waiting[0], top = count, seed, 1
+            while top:
+                top -= 1
+                for other in neighbours[waiting[top]]:
+                    if other >= 0 and solid[other] and labels[other] < 0:
+                        labels[other], waiting[top] = count, other
+                        top += 1
+            count += 1
+    return labels
+
+
+def links(mesh: Mesh, costs: Array, sources: Array, targets: Array, *, nearest: bool = False) -> Array:
+    """The cells on the cheapest paths from the source cells to each target that can be reached, or to the nearest."""
+    graph = mesh.adjacency
+    weighted = sparse.csr_array((costs[graph.indices], graph.indices, graph.indptr), graph.shape)
+    spent, before, _ = csgraph.dijkstra(
+        weighted, indices=np.flatnonzero(sources), min_only=True, return_predecessors=True
+    )
+    ends = np.flatnonzero(targets & np.isfinite(spent))
+    if nearest and len(ends):
+        ends = ends[spent[ends] <= spent[ends].min() + 1e-3]
+    on_path = np.zeros(len(costs), bool)
+    while len(ends):
+        on_path[ends] = True
+        ends = np.unique(before[ends])
+        ends = ends[(ends >= 0) & ~on_path[ends.clip(0)]]
+    return on_path
+
+
+def join_all(mesh: Mesh, costs: Array, cells: Array) -> Array:
+    """Some cells and a cheap tree that joins them, grown from each piece to its nearest as far as voids allow."""
+    cells, done = cells.copy(), np.zeros(len(cells), bool)
+    while (left := cells & ~done).any():
+        labels = pieces(mesh.neighbours, cells)
+        piece = labels == labels[left.argmax()]
+        path = links(mesh, np.where(cells, 1e-9, costs), piece, left & ~piece, nearest=True)
+        cells |= path
+        done |= piece & ~path.any()
+    return cells

@@ -1,0 +1,159 @@
+"""The set of allowed designs, and the ways into it from any field over the cells."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from levelswarm.errors import InputError, NoAnswerError
+from topopt.fem.elements import cell_volumes
+from topopt.mesh import Array, rounded
+from topopt.problem import Problem
+from topopt.rules.joints import Anchors, join_all, links, pieces
+from topopt.rules.thickness import Balls
+from topopt.rules.ties import Ties
+
+_REPAIRS = 4
+_SLACK = 1 + 1e-10  # lets a budget of a whole number of cells hold that many
+
+
+class Layout:
+    """Volumes are in mean cells, and lengths in extents of the mesh.
+
+    Attributes:
+        kept: The cells that the problem keeps solid.
+        floor: Those, and the balls around them and around the loads that a least member size calls for.
+        allowed: The cells that may be solid.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        if problem.volume_fraction is None:
+            raise InputError("no volume fraction. Give --volume-fraction, or volume_fraction in the problem file.")
+        self.problem, self.mesh = problem, problem.mesh.unit
+        volumes = cell_volumes(self.mesh)
+        self.volumes = np.ones(len(volumes)) if self.mesh.lattice else volumes / volumes.mean()
+        self.budget = problem.volume_fraction * float(self.volumes.sum())
+        self.ties = Ties(self.mesh, self.volumes, problem.symmetry, problem.extrude)
+        self.kept, self.allowed = self.ties.most(problem.kept > 0), ~self.ties.most(problem.kept < 0)
+        if (self.kept & ~self.allowed).any():
+            raise InputError("symmetry or extrusion ties a kept solid to a kept void. Change one of them.")
+        self._check_fits(self.kept, "the kept solids")
+        self.anchors = Anchors(problem, self.allowed)
+        self.size = float(rounded((problem.min_size or 0) / problem.mesh.extent))
+        held = [support.nodes for support in problem.supports]
+        self.balls = Balls(self.mesh, self.size, ~self.allowed, problem.loaded, held) if self.size else None
+        self.floor = self.kept
+        if self.balls:
+            self.floor = self._thickened(self.kept | (self.mesh.cells_at(problem.loaded) & self.allowed))
+            self._check_fits(self.floor, "thickened to min_size, the kept solids and loaded places")
+
+    def _check_fits(self, cells: Array, what: str) -> None:
+        if not self._fits(cells):
+            share = self.volumes @ cells / self.volumes.sum()
+            raise InputError(
+                f"{what} fill {share:.1%} of the mesh, above the budget of {self.problem.volume_fraction:.1%}. "
+                "Raise volume_fraction, or keep less."
+            )
+
+    def _thickened(self, cells: Array) -> Array:
+        return self.ties.most(self.balls.around(cells) if self.balls else cells) & self.allowed
+
+    @cached_property
+    def _node_volumes(self) -> Array:
+        return self.mesh.incidence.T @ self.volumes
+
+    def smooth(self, values: Array, weight: float = 1.0) -> Array:
+        """Move `weight` of the way to the mean over each cell's corners, which no checkerboard survives."""
+        at_nodes = self.mesh.incidence.T @ (values * self.volumes) / self._node_volumes
+        return self.ties.mean(weight * (self.mesh.incidence @ at_nodes) + (1 - weight) * values)
+
+    def scale_to_budget(self, wanted: Array, low: Array | float, high: Array | float) -> Array:
+        """Densities in proportion to `wanted`, which is positive, between two limits, that fill the budget."""
+        low, high = (np.clip(limit, self.kept, self.allowed) for limit in (low, high))
+        wanted = wanted / wanted.mean()
+
+        def excess(power: float) -> float:
+            return float(np.clip(wanted * np.exp(power), low, high) @ self.volumes) - self.budget
+
+        if excess(-60) >= 0:
+            return low
+        if excess(60) <= 0:
+            return high
+        bracket = (-3, 3) if excess(-3) < 0 < excess(3) else (-60, 60)
+        return np.clip(wanted * np.exp(optimize.brentq(excess, *bracket, xtol=1e-7)), low, high)
+
+    def most_of(self, worth: Array) -> float:
+        """The largest Σ density × worth over all densities that fit the budget, the kept regions and the ties."""
+        free = self.allowed & ~self.kept
+        rates, volumes = self.ties.mean(worth / self.volumes)[free], self.volumes[free]
+        order = np.argsort(-rates)
+        room = self.budget - self.volumes @ self.kept - (np.cumsum(volumes[order]) - volumes[order])
+        return float(worth @ self.kept + rates[order] @ np.clip(room, 0, volumes[order]))
+
+    def carries_loads(self, present: Array) -> bool:
+        """Whether one piece of these cells touches every load and support."""
+        labels = pieces(self.mesh.neighbours, present)
+        return self.anchors.are_in(labels == np.bincount(labels[present], minlength=1).argmax())
+
+    def choose(self, priority: Array) -> Array:
+        """The cells of highest priority that fit the budget and form one piece, joined to every load and support."""
+        priority = self.ties.mean(priority)
+        priority = np.where(self.floor, priority.max(), np.where(self.allowed, priority, priority.min()))
+        if self.balls:
+            priority = self.ties.most(self.balls.open(priority))
+        needed = self.floor | self.ties.most(self.anchors.best(priority))
+        forced, allowed = needed, self.allowed & np.isfinite(priority)
+        for attempt in range(_REPAIRS + 1):
+            # Making room for a link can cut the part elsewhere. A skeleton that joins everything ends that.
+            secured = attempt == _REPAIRS or not self._fits(forced)
+            if secured:
+                forced = self._skeleton(needed, priority)
+            solid = self._fill(priority, forced, allowed)
+            labels = pieces(self.mesh.neighbours, solid)
+            wanted = np.unique(labels[forced])
+            stray = solid & ~np.isin(labels, wanted)
+            if secured or (len(wanted) == 1 and (attempt or not stray.any())):
+                break
+            if len(wanted) > 1:
+                main = labels == wanted[np.bincount(labels[solid])[wanted].argmax()]
+                costs = np.where(self.allowed, self.volumes * np.where(solid, 0.01, 1), np.inf)
+                forced = forced | self._thickened(links(self.mesh, costs, main, forced & ~main))
+            allowed &= ~self.ties.most(stray)
+        return solid & ~stray
+
+    def _skeleton(self, needed: Array, priority: Array) -> Array:
+        """Few cells that join the needed ones: through the densest cells if the budget allows, or else directly."""
+        densest = self._fill(priority, self.floor, self.allowed & np.isfinite(priority))
+        for detour in 0.05, 1.0:
+            costs = np.where(self.allowed, self.volumes * np.where(densest, detour, 1), np.inf)
+            if self._fits(cells := self._thickened(join_all(self.mesh, costs, needed) & ~needed) | needed):
+                return cells
+        raise NoAnswerError(
+            "the volume budget is too small to join the loads to the supports. Raise it, or refine the mesh."
+        )
+
+    def _fits(self, cells: Array) -> bool:
+        return bool(self.volumes @ cells <= self.budget * _SLACK)
+
+    def _fill(self, priority: Array, forced: Array, allowed: Array) -> Array:
+        room = self.budget * _SLACK - self.volumes @ forced
+        free = np.flatnonzero(allowed & ~forced)
+        sets = free if self.ties.labels is None else self.ties.labels[free]
+        order = np.lexsort((sets, -priority[free]))
+        count = int(np.searchsorted(np.cumsum(self.volumes[free[order]]), room, side="right"))
+        if 0 < count < len(free):
+            count = _clean_cut(priority[free[order[: count + 1]]], sets[order[: count + 1]], self.balls is not None)
+        solid = forced.copy()
+        solid[free[order[:count]]] = True
+        return solid
+
+
+def _clean_cut(falling: Array, sets: Array, whole_levels: bool) -> int:
+    """How many cells to take, at most all but the last, so that the cut parts neither tied cells nor mirror twins."""
+    gaps = falling[:-1] - falling[1:]
+    clear = np.flatnonzero(gaps > 1e-6 * (falling[0] - falling[-1])) + 1
+    if len(clear) and len(gaps) - clear[-1] <= (len(gaps) // 20 if whole_levels else 7):
+        return int(clear[-1])
+    return int(np.flatnonzero(np.r_[True, sets[:-1] != sets[1:]])[-1])

@@ -1,0 +1,153 @@
+"""CalculiX and Abaqus decks."""
+
+import numpy as np
+import pytest
+
+import topopt
+from levelswarm.errors import InputError
+
+CUBE = """*Heading
+ a cube, on rollers
+*NODE, NSET=Nall
+11, 0, 0, 0\n12, 2, 0, 0\n13, 2, 2, 0\n14, 0, 2, 0
+** the top
+15, 0, 0, 2\n16, 2., 0, 2\n17, 2.0D0, 2, 2\n18, 0, 2, 2
+*Element, type=C3D8R,
+ elset=Eall
+7, 11, 12, 13, 14,
+ 15, 16, 17, 18
+*NSET, NSET=bottom, GENERATE\n11, 14
+*NSET, NSET=left\n11, 14, 15, 18,
+*NSET, NSET=top\n15, 16\n*NSET, NSET=top\n17, 18
+*SURFACE, NAME=lid\nEALL, S2
+*MATERIAL, NAME=Steel\n*ELASTIC\n100, 0.25\n*DENSITY\n3
+*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL
+*BOUNDARY\nBottom, 3\nleft, XSYMM\n11, 2, 2, 0.\n12, 2\n15, 2\n16, 2, , 0
+*STEP\n*STATIC
+LOADS
+*NODE FILE\nU
+*END STEP
+"""
+PUSH = "*CLOAD\ntop, 3, -5"
+
+
+def deck(folder, loads=PUSH, *changes, text=CUBE):
+    text = text.replace("LOADS", loads)
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    (folder / "deck.inp").write_text(text)
+    return folder / "deck.inp"
+
+
+@pytest.mark.parametrize("loads", [PUSH, "*CLOAD\ntop, 3, -2\ntop, 3, -3", "*DLOAD\n7, P2, 5", "*Dsload\nLID, P, 5."])
+def test_each_way_to_press_a_cube_gives_hookes_law(tmp_path, loads):
+    design = topopt.analyze(deck(tmp_path, loads))
+    np.testing.assert_allclose(design.displacement[0], design.problem.mesh.points * [0.0125, 0.0125, -0.05], atol=1e-9)
+
+
+def test_gravity_weighs_the_cube(tmp_path):
+    problem = topopt.load_problem(deck(tmp_path, "*DLOAD\nEall, GRAV, 10, 0, 0, -2"))
+    assert problem.cases[0].body.tolist() == [0, 0, -30]
+
+
+def test_steps_are_cases_that_inherit_replace_or_clear_loads(tmp_path):
+    steps = [PUSH, "*CLOAD\n17, 1, 3", "*CLOAD\n17, 3, -1", "*CLOAD, OP=NEW\n17, 2, 4"]
+    problem = topopt.load_problem(deck(tmp_path, "\n*END STEP\n*STEP\n*STATIC\n".join(steps)))
+    assert [case.forces.sum(axis=0).tolist() for case in problem.cases] == [
+        [0, 0, -20],
+        [3, 0, -20],
+        [3, 0, -16],
+        [0, 4, 0],
+    ]
+
+
+def test_included_files_and_windows_text(tmp_path):
+    (tmp_path / "more").mkdir()
+    (tmp_path / "more" / "loads.inp").write_text("top, 3, -5", "utf-16")
+    path = deck(tmp_path, "*CLOAD\n*INCLUDE, INPUT=more\\loads.inp")
+    path.write_text(path.read_text(), "utf-8-sig", newline="\r\n")
+    assert topopt.analyze(path).compliance == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("loads", "changes", "message"),
+    [
+        (PUSH + "\n*TEMPERATURE\nNall, 300", [], r"line 44: \*TEMPERATURE is not supported"),
+        (PUSH, [("*DENSITY\n3", "*PLASTIC\n3, 0")], "PLASTIC is not supported"),
+        (PUSH, [("*STATIC", "*FREQUENCY")], "FREQUENCY is not supported"),
+        (PUSH, [("*STEP", "*EQUATION\n2\n*STEP")], "EQUATION is not supported"),
+        (PUSH, [("*STEP", "*STEP, NLGEOM")], "NLGEOM"),
+        (PUSH, [("*CLOAD", "*CLOAD, AMPLITUDE=ramp")], "AMPLITUDE=ramp"),
+        (PUSH, [("*ELASTIC", "*ELASTIC, TYPE=ORTHO")], "TYPE=ORTHO"),
+        (PUSH, [("100, 0.25", "100, 0.25, 20\n90, 0.25, 300")], "temperature"),
+        (PUSH, [("12, 2\n15", "12, 2, 2, 0.1\n15")], "held at 0"),
+        (PUSH, [("NSET=Nall", "SYSTEM=C")], "SYSTEM=C"),
+        (PUSH, [("MATERIAL=STEEL", "MATERIAL=wood")], "'wood', which has no \\*ELASTIC"),
+        (PUSH, [("*SOLID SECTION, ELSET=EALL, MATERIAL=STEEL\n", "")], "topopt init"),
+        (PUSH, [("*END STEP\n", "")], "cut short"),
+        (PUSH, [("17, 18\n*NSET, NSET=bottom", "17, 19\n*NSET, NSET=bottom")], "node 19, which is not defined"),
+        (PUSH, [("18, 0, 2, 2", "17, 0, 2, 2")], "node 17 is defined twice"),
+        (PUSH, [("C3D8R", "SPRINGA")], "SPRINGA"),
+        ("*CLOAD\nroof, 3, -5", [], "unknown set 'roof'. Known: Nall, bottom, left, top"),
+        ("*CLOAD\ntop, 3, five", [], "'five' where a number"),
+        ("*CLOAD\ntop, 5, 1", [], "moment"),
+        ("*DLOAD\nEall, CENTRIF, 1, 0, 0, 0, 1, 0, 0", [], "CENTRIF"),
+        (PUSH + "\n*END STEP\n*STEP\n*BOUNDARY\n17, 1", [], "other supports"),
+        ("*INCLUDE, INPUT=deck.inp", [], "circle"),
+        ("*INCLUDE, INPUT=absent.inp", [], "absent.inp: it cannot be read"),
+        ("", [], "no load"),
+    ],
+)
+def test_what_could_change_the_answer_is_never_skipped(tmp_path, loads, changes, message):
+    with pytest.raises(InputError, match=message):
+        topopt.load_problem(deck(tmp_path, loads, *changes))
+
+
+PLATE = """*Part, name=Plate
+*Node\n1, 0, 0\n2, 2, 0\n3, 2, 1\n4, 0, 1\n5, 1, 0\n6, 2, 0.5\n7, 1, 1\n8, 0, 0.5
+*Element, type=CPS8R\n1, 1, 2, 3, 4, 5, 6, 7, 8
+*Nset, nset=Set-1, generate\n1, 8, 1\n*Elset, elset=Set-1\n1,
+*Solid Section, elset=Set-1, material=M\n3.,
+*End Part
+*Assembly, name=Assembly\n*Instance, name=Plate-1, part=Plate\n*End Instance
+*Nset, nset=Set-1, instance=Plate-1\n1, 4, 8
+*End Assembly
+*Material, name=M\n*Elastic\n10., 0.2
+*Boundary\nSet-1, 1, 1\nPlate-1.1, 2, 2
+*Step, name=Step-1, nlgeom=NO\n*Static\n1., 1., 1e-05, 1.
+LOADS
+*Restart, write, frequency=0\n*Output, field, variable=PRESELECT
+*End Step
+"""
+PULL = "*Cload\nPlate-1.2, 1, 1\nPlate-1.3, 1, 1\nPlate-1.6, 1, 4"
+
+
+@pytest.mark.parametrize("loads", [PULL, "*Dload\nPlate-1.Set-1, P2, -2"])
+@pytest.mark.parametrize(("element", "strain"), [("CPS8R", 0.2), ("CPE8", 0.2 * 0.96)])
+def test_an_assembly_of_quadratic_cells_keeps_its_whole_load(tmp_path, loads, element, strain):
+    design = topopt.analyze(deck(tmp_path, loads, ("CPS8R", element), text=PLATE))
+    np.testing.assert_allclose(design.displacement[0, :, 0], strain * np.array([0, 2, 2, 0]), atol=1e-8)
+    assert "by their corners" in design.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ([("*End Instance", "5., 0., 0.\n*End Instance")], "moves or generates"),
+        ([("*End Part", "*Solid Section, elset=Set-1, material=M\n4.\n*End Part")], "second material or thickness"),
+        ([("CPS8R", "CAX8")], "CAX8"),
+        ([("CPS8R", "S8R"), ("Plate-1.6, 1", "Plate-1.6, 3")], "out of the plane"),
+    ],
+)
+def test_plates_that_cannot_be_solved_are_refused(tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        topopt.load_problem(deck(tmp_path, PULL, *changes, text=PLATE))
+
+
+def test_freecads_deck_is_the_problem_file_of_the_same_plate(shared_data):
+    folder = shared_data / "topopt" / "problems"
+    from_deck, from_file = (topopt.load_problem(folder / name) for name in ("plate_freecad.inp", "plate.toml"))
+    assert from_deck.material == from_file.material
+    np.testing.assert_array_equal(from_deck.fixed, from_file.fixed)
+    np.testing.assert_array_equal(from_deck.cases[0].forces, from_file.cases[0].forces)

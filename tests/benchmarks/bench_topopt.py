@@ -1,0 +1,215 @@
+"""topopt's targets, beside SIMP: bench_topopt.py [quality] [unseen] [scale] [starts] [size] [ablation], or all."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+
+import numpy as np
+from harness import DATA, have_data, report, timed
+from scipy import ndimage
+
+import topopt
+from topopt.methods.auto import auto
+from topopt.methods.crisp import sharpen
+from topopt.methods.penalty import Schedule, penalize
+from topopt.methods.relaxation import relax
+from topopt.methods.run import Run
+from topopt.methods.thesis import ROUNDS, evolve_design
+from topopt.rules.layout import Layout
+from topopt.structure import Structure
+
+PROBLEMS = DATA / "topopt" / "problems"
+NAMES = ("mbb", "cantilever", "bridge", "l_bracket", "plate", "cantilever3d", "lug")
+# Problems on which nothing was tuned: cells, volume fraction, supports (box, axes), and load cases (box, force).
+UNSEEN = {
+    "hook": ([100, 70], 0.35, [([[0, 70], [30, 70]], "xy")], [([[100, 0], [100, 4]], [0.3, -1])]),
+    "overhang": (
+        [180, 45],
+        0.4,
+        [([[0, 0], [2, 0]], "xy"), ([[120, 0], [122, 0]], "y")],
+        [([[178, 45], [180, 45]], [0, -1])],
+    ),
+    "tower": (
+        [60, 120],
+        0.3,
+        [([[0, 0], [60, 0]], "xy")],
+        [([[28, 120], [32, 120]], [1, 0]), ([[28, 120], [32, 120]], [0, -3])],
+    ),
+    "roof": (
+        [140, 60],
+        0.45,
+        [([[0, 0], [4, 0]], "xy"), ([[136, 0], [140, 0]], "y")],
+        [([[40, 60], [44, 60]], [0, -1])],
+    ),
+    "arm3d": ([32, 14, 10], 0.3, [([[0, 0, 0], [0, 14, 10]], "xyz")], [([[32, 6, 4], [32, 8, 6]], [0, -1, 0.3])]),
+}
+
+
+def box_file(folder, name, cells, fraction, supports, loads):
+    lines = [
+        f"volume_fraction = {fraction}",
+        "[box]",
+        f"size = {cells}",
+        f"cells = {cells}",
+        "[material]",
+        "young = 1.0",
+        "poisson = 0.3",
+    ]
+    lines += [f'[[support]]\nbox = {box}\nfix = "{axes}"' for box, axes in supports]
+    lines += [f"[[load]]\nbox = {box}\nforce = {force}\ncase = {case}" for case, (box, force) in enumerate(loads)]
+    (folder / f"{name}.toml").write_text("\n".join(lines))
+    return folder / f"{name}.toml"
+
+
+def new_run(problem, seed=0):
+    return Run(Structure(problem), Layout(problem), np.random.default_rng(seed))
+
+
+def relaxed_optimum(problem):
+    """A relaxed design's compliance after many plain steps, which can only lie above the optimum."""
+    run = new_run(problem)
+    density = relax(run).density
+    for _ in range(25):
+        compliance, gains = run.structure.respond(density.clip(1e-6))
+        density = run.layout.scale_to_budget(density * np.sqrt(gains.clip(1e-30) / run.layout.volumes), 1e-5, 1.0)
+    return compliance * run.structure.work_unit
+
+
+def compare(paths, folder):
+    from peers_topopt import simp
+    from score_topopt import Model
+
+    ratios = []
+    for path in paths:
+        model, name = Model(path), path.stem
+        peer_seconds, (density, _) = timed(lambda: simp(model), repeats=1)  # noqa: B023
+        peer = model.score(density)
+
+        def solve(path=path):
+            design = topopt.optimize(path)
+            topopt.write_design(folder / "design.vtu", design)
+            return design
+
+        seconds, design = timed(solve, repeats=2)
+        ours = model.score(model.read_density(folder / "design.vtu"))
+        ratios.append(ours["compliance"] / peer["compliance"])
+        report(f"{name}: compliance / SIMP's", ratios[-1], at_most=1.01, peer=f"{peer['compliance']:g}")
+        report(f"{name}: volume / budget", round(design.volume_fraction / design.problem.volume_fraction, 9), at_most=1)
+        report(f"{name}: boundary / SIMP's", ours["boundary"] / peer["boundary"], at_most=1.25)
+        report(
+            f"{name}: bound / least compliance",
+            design.lower_bound / min(ours["compliance"], peer["compliance"]),
+            at_most=1,
+        )
+        report(
+            f"{name}: bound / relaxation's optimum", design.lower_bound / relaxed_optimum(design.problem), at_least=0.98
+        )
+        limit = 1 / 3 if design.problem.mesh.dim == 2 else 0.1
+        report(
+            f"{name}: time / SIMP's, files read and written",
+            seconds / peer_seconds,
+            at_most=round(limit, 3),
+            peer=f"{peer_seconds:.1f} s",
+        )
+    report("geometric mean of compliance / SIMP's", np.exp(np.log(ratios).mean()), at_most=1)
+
+
+def quality(folder):
+    compare([PROBLEMS / f"{name}.toml" for name in NAMES], folder)
+
+
+def unseen(folder):
+    compare([box_file(folder, name, *entry) for name, entry in UNSEEN.items()], folder)
+
+
+def large_box(depth, steps):
+    """Prints the seconds of each step and the peak memory, for a cantilever of 2 x 1 x 1 times `depth` cells."""
+    cells, ticks = [2 * depth, depth, depth], []
+    problem = {
+        "box": {"size": [2, 1, 1], "cells": cells},
+        "volume_fraction": 0.2,
+        "material": {"young": 1, "poisson": 0.3},
+        "support": [{"box": [[0, 0, 0], [0, 1, 1]], "fix": "xyz"}],
+        "load": [{"box": [[2, 0.4, 0.4], [2, 0.6, 0.6]], "force": [0, -1, 0]}],
+    }
+    topopt.optimize(problem, on_step=lambda step: ticks.append(time.process_time()) or len(ticks) > steps)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps({"cells": int(np.prod(cells)), "step": float(np.diff(ticks).mean()), "gigabytes": peak / 1e9}))
+
+
+def scale(folder):
+    """The first steps are the dearest, since later ones leave out the void. TOPOPT_STEPS=100 times whole runs."""
+    steps = os.environ.get("TOPOPT_STEPS", "10")
+    commands = ([sys.executable, __file__, "--box", str(depth), steps] for depth in (37, 80))
+    small, large = (json.loads(subprocess.check_output(command)) for command in commands)
+    report(f"{large['cells']:,} hexahedra: peak memory, GB", large["gigabytes"], at_most=4)
+    report(
+        f"time of a step / that of {small['cells']:,}",
+        large["step"] / small["step"],
+        at_most=12,
+        peer=f"{small['step']:.2f} s",
+    )
+
+
+def agreement(compliances):
+    return int((np.array(compliances) <= 1.01 * min(compliances)).sum())
+
+
+def starts(folder):
+    problem = topopt.load_problem(PROBLEMS / "bridge.toml")
+    for method in "acsf", "mslsm":
+        compliances = [topopt.optimize(problem, method=method, rng=seed).compliance for seed in range(100, 120)]
+        report(f"{method}: of 20 random starts, within 1% of the best", agreement(compliances), at_least=18)
+        report(f"{method}: median compliance", np.median(compliances))
+
+
+def size(folder):
+    for name, least in ("mbb", 6), ("cantilever", 7), ("bridge", 5), ("cantilever3d", 3):
+        design = topopt.optimize(topopt.load_problem(PROBLEMS / f"{name}.toml", min_size=least))
+        solid = design.problem.mesh.lattice.image(design.density > 0)
+        ball = np.linalg.norm(np.indices([least // 2 * 2 + 1] * solid.ndim) - least // 2, axis=0) <= least / 2
+        removed = 1 - ndimage.binary_opening(solid, ball).sum() / solid.sum()
+        report(f"{name}, min size {least}: share that an opening removes", removed, at_most=0.02)
+        report(f"{name}, min size {least}: compliance", design.compliance)
+
+
+def ablation(folder):
+    stages = {
+        "relaxation, thresholded": lambda run, relaxed: run.layout.choose(relaxed),
+        "relaxation, level set": lambda run, relaxed: sharpen(run, relaxed)[0],
+        "relaxation, penalty": lambda run, relaxed: run.layout.choose(penalize(run, relaxed, Schedule(42))),
+        "relaxation, penalty, level set": lambda run, relaxed: sharpen(run, penalize(run, relaxed, Schedule(42)))[0],
+        "auto": auto,
+    }
+    runs = [new_run(topopt.load_problem(PROBLEMS / f"{name}.toml")) for name in NAMES[:5]]
+    relaxations = [relax(run) for run in runs]
+    for title, stage in stages.items():
+        pairs = zip(runs, relaxations, strict=True)
+        ratios = [run.structure.solve(stage(run, relaxed).astype(float))[0] / bound for run, (relaxed, bound) in pairs]
+        report(f"{title}: compliance / bound, 2-D problems", np.exp(np.log(ratios).mean()))
+    problem = topopt.load_problem(PROBLEMS / "bridge.toml")
+    sharp = tuple((ROUNDS[-1][0], steps) for _, steps in ROUNDS)
+    for method, rounds in ("classic", ROUNDS), ("slsm", ROUNDS), ("classic", sharp), ("acsf", sharp):
+        runs = [new_run(problem, seed) for seed in range(100, 106)]
+        found = [sharpen(run, evolve_design(run, method, rounds))[1] * run.structure.work_unit for run in runs]
+        title = method + " at the full penalty throughout" * (rounds is sharp)
+        report(f"{title}: of 6 starts, within 1% of the best", agreement(found))
+        report(f"{title}: median compliance", np.median(found))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (quality, unseen, scale, starts, size, ablation)}
+    if sys.argv[1:2] == ["--box"]:
+        large_box(*map(int, sys.argv[2:]))
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            for name in sys.argv[1:] or parts:
+                if name == "scale" or have_data(f"topopt {name}"):
+                    parts[name](Path(scratch))
