@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -76,7 +77,9 @@ class CountJob(Job):
 
         details = {"words": np.int64(share.words), "spread": np.array([1.0, np.inf])}
         writers = {"output": write, "preview": draw, "pieces": cut}
-        return Outcome(f"{share.words} words", "stopped" if stopped else "done", writers, details=details, share=share)
+        tidy = (lambda: shutil.copy(task.targets["output"][0], "tidied")) if "tidy" in words else None
+        stop = "stopped" if stopped else "done"
+        return Outcome(f"{share.words} words", stop, writers, details=details, share=share, on_written=tidy)
 
     def gather(self, output, path, shares):
         path.write_text("text,words\n" + "".join(f"{item.path.name},{share.words}\n" for item, share in shares))

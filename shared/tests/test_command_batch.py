@@ -201,6 +201,13 @@ def test_a_job_concludes_from_the_items_that_finished():
     assert "mean" not in run("in --json", "mean").stdout
 
 
+@pytest.mark.parametrize(("text", "called"), [("tidy", True), ("tidy full", False), ("tidy interrupt", False)])
+def test_on_written_follows_only_finished_outputs(text, called):
+    Path("text.txt").write_text(text)
+    run("text.txt -o out --preview out")
+    assert Path("tidied").exists() == called
+
+
 def test_our_own_fault_keeps_its_traceback_on_a_lone_input():
     with pytest.raises(KeyError):
         run("bug.txt")

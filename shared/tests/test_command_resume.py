@@ -182,6 +182,20 @@ def test_only_dead_stages_are_swept():
     assert sorted(path.name for path in Path("in").iterdir()) == ALL
 
 
+def test_a_stage_is_used_again_only_while_it_is_empty_and_there():
+    seen = []
+    with staging.reusing_stages():
+        for act in (lambda _: None, lambda stage: (stage / "half").touch(), shutil.rmtree, lambda _: None):
+            with staging.stage_in(Path("out")) as stage:
+                assert [path.name for path in stage.iterdir()] == [staging.LOCK]
+                act(stage)
+            seen.append(stage)
+        write_file(Path("aside/note"), lambda path: path.write_text("a"))
+        assert [path.name for path in Path("aside").iterdir()] == ["note"]
+    assert [seen.index(stage) for stage in seen] == [0, 0, 2, 3]
+    assert not any(stage.exists() for stage in seen)
+
+
 def test_without_locks_only_old_stages_are_swept(monkeypatch):
     monkeypatch.setattr(staging, "_take", lambda _: None)
     with staging.stage_in(Path("out")) as old, staging.stage_in(Path("out")) as new:

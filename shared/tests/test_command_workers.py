@@ -47,7 +47,8 @@ def test_any_workers_and_any_order_give_the_same_bytes():
     many = {"OPENBLAS_NUM_THREADS": "2", "NUMBA_NUM_THREADS": "4"}
     assert finish(start(f"in --jobs 1 {OUTPUTS.format('one')}", **many)).returncode == 0
     assert len(set(runs("pid"))) == 1
-    assert finish(start(f"in --jobs 2 {OUTPUTS.format('spawned')}", WITH_A_THREAD="1", **many)).returncode == 0
+    spawned = finish(start(f"in --jobs 2 --quiet {OUTPUTS.format('spawned')}", WITH_A_THREAD="1", **many))
+    assert (spawned.returncode, spawned.stdout, spawned.stderr) == (0, "", "")
     random.Random(0).shuffle(names)
     result = finish(start(f"{' '.join(names)} --jobs 3 --json {OUTPUTS.format('three')}", OPENBLAS_NUM_THREADS="1"))
     assert [json.loads(line)["input"] for line in result.stdout.splitlines()] == names
@@ -103,7 +104,7 @@ def test_workers_die_with_the_command_and_its_leftovers_are_cleared():
     line = f"in --jobs 4 {OUTPUTS}"
     process = start(line.format("out"))
     stalled = holders(2)
-    wait_for(lambda: len(list(Path("out").glob("*.png"))) == 22 and len(list(Path("out").glob(".lev*-*"))) == 8)
+    wait_for(lambda: len(list(Path("out").glob("*.png"))) == 22 and len(list(Path("out").glob(".lev*-*"))) == 2 * 4)
     process.kill()
     finish(process)
     wait_for(lambda: all(map(is_gone, stalled)))

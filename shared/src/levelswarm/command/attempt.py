@@ -126,6 +126,8 @@ class Attempt:
         for target in targets:
             if not target.pooled:
                 remove_partials(target.path, reads)
+        if outcome.on_written:
+            outcome.on_written()
         return notes
 
     def _write_partial(self, work: Work, targets: list[Target], outcome: Outcome) -> list[Path]:

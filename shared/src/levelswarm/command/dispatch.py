@@ -12,7 +12,7 @@ from levelswarm.command.compiling import watching_compilation
 from levelswarm.command.console import Console
 from levelswarm.command.failures import EXPECTED_ERRORS, Failure, explain
 from levelswarm.command.plan import Plan, Work
-from levelswarm.command.staging import running_in
+from levelswarm.command.staging import reusing_stages, running_in
 from levelswarm.command.threads import limited_threads
 from levelswarm.command.workers import COMPILING_NOTE, cores_of, open_workers, pack
 from levelswarm.errors import InputError
@@ -67,6 +67,7 @@ class Dispatch:
             clock = stack.enter_context(watching_compilation(lambda: self._console.say_once(COMPILING_NOTE)))
             if self._count > 1 and self._plan.folders:
                 stack.enter_context(running_in(self._plan.folders[0]))
+            stack.enter_context(reusing_stages())
             expected = 0.0
             for index, work in enumerate(self._plan.work):
                 movable = bool(self._function) and self._count - index > 1

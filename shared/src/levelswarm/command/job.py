@@ -79,6 +79,7 @@ class Outcome:
         notes: What the user should know, such as a guess that was made.
         share: What `Job.gather` and `Job.conclude` need of this input. `--resume` can keep one that is built of
             numbers, text, paths, arrays, lists, tuples, dicts, and the package's dataclasses and named tuples.
+        on_written: Called once the finished outputs are in place, to remove a checkpoint, say.
     """
 
     summary: str
@@ -91,6 +92,7 @@ class Outcome:
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
     share: Any = None
+    on_written: Callable[[], object] | None = None
 
 
 class Job(ABC):

@@ -6,6 +6,7 @@ a pipe of its own and one piece at a time, so its death is known and costs only 
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -22,9 +23,12 @@ from typing import Any
 import cloudpickle
 
 from levelswarm.command.compiling import watching_compilation
+from levelswarm.command.staging import release_stages, reusing_stages
 from levelswarm.command.threads import limited_threads, serial_libraries
 
 COMPILING = b""  # sent ahead of an answer
+_IDLE = 0.5  # seconds after which a waiting worker tidies up
+_GRACE = 5.0  # seconds in which an idle worker must end
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,14 @@ class Worker:
         self.connection: Connection
         self.connection, theirs = context.Pipe()
         stop, self._stop = context.Pipe(duplex=False)
-        self._function = b""
+        self._function, self._busy = b"", False
         self._process = context.Process(target=_serve, args=(theirs, stop, threads, folder, patience), daemon=True)
         with theirs, stop, _ctrl_c_held():
             self._process.start()
 
     def send(self, function: bytes, piece: bytes) -> None:
         """The worker keeps its function, and whatever that has cached, until it is sent another."""
+        self._busy = True
         with suppress(OSError):  # it is dead, which `receive` will say
             self.connection.send((None if function == self._function else function, piece))
             self._function = function
@@ -63,10 +68,12 @@ class Worker:
     def receive(self) -> bytes:
         """Wait for the answer, or for `COMPILING`."""
         try:
-            return self.connection.recv_bytes()
+            message = self.connection.recv_bytes()
         except (EOFError, OSError):
             self._process.join(1)
             raise WorkerLostError(_obituary(self._process.exitcode)) from None
+        self._busy = message == COMPILING
+        return message
 
     def is_alive(self) -> bool:
         return bool(self._process.is_alive())
@@ -78,6 +85,11 @@ class Worker:
                 self._stop.send_bytes(b"")
 
     def close(self) -> None:
+        """An idle worker tidies up first; a busy one is killed."""
+        if not self._busy:
+            with suppress(OSError):
+                self.connection.send(None)
+            self._process.join(_GRACE)
         self._process.kill()
         self._process.join()
         self._process.close()
@@ -114,32 +126,39 @@ def _serve(connection: Connection, stop: Connection, threads: int, folder: str |
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides; SIG_IGN would pass on to programs that we run
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+    gc.freeze()  # collecting would copy the pages that a fork shares with its parent
     stopping = threading.Event()
     threading.Thread(target=_watch_parent, args=(stop, stopping), daemon=True).start()
     if folder:
         os.chdir(folder)
-    with (
-        serial_libraries(),
-        watching_compilation(lambda: connection.send_bytes(COMPILING)),
-        ExitStack() as limits,
-        suppress(EOFError, OSError),  # the parent is gone
-    ):
-        sent, function = b"", None
-        while patience is None or connection.poll(patience):
-            new, piece = connection.recv()
+    with ExitStack() as stack, suppress(EOFError, OSError):  # the parent is gone
+        stack.enter_context(serial_libraries())
+        stack.enter_context(reusing_stages())
+        stack.enter_context(watching_compilation(lambda: connection.send_bytes(COMPILING)))
+        sent, function, is_limited = b"", None, False
+        while request := _next_request(connection, patience):
+            new, piece = request
             if new is not None:
                 sent, function = new, None
             try:
-                if function is None:
-                    function = pickle.loads(sent)
-                    if threads:  # now, when the function has brought its libraries
-                        limits.enter_context(limited_threads(threads))
-                        threads = 0
+                function = function or pickle.loads(sent)
+                if not is_limited:  # now, when the function has brought its libraries
+                    stack.enter_context(limited_threads(threads))
+                    is_limited = True
                 answer = cloudpickle.dumps(function(pickle.loads(piece), stopping.is_set))
             except Exception as error:
                 answer = cloudpickle.dumps(Raised(portable(error)))
             sys.stdout.flush()
             connection.send_bytes(answer)
+    os._exit(0)  # unloading the modules would only keep the parent waiting
+
+
+def _next_request(connection: Connection, patience: float | None) -> tuple[bytes | None, bytes] | None:
+    if not connection.poll(_IDLE):
+        release_stages()
+        if not connection.poll(patience):
+            return None
+    return connection.recv()
 
 
 def _watch_parent(stop: Connection, stopping: threading.Event) -> None:

@@ -10,36 +10,88 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 PREFIX = ".levelswarm-writing-"
 LOCK = ".levelswarm-lock"
+_MOST_SPARES = 8
 _SURELY_DEAD = 24 * 3600  # seconds; the only evidence on a file system without locks
+
+
+class _Stage:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        while not self._claim():  # another run swept it before it was locked
+            continue
+
+    def _claim(self) -> bool:
+        if not self.folder.is_dir():
+            self.folder.mkdir(parents=True, exist_ok=True)
+        self.path = Path(tempfile.mkdtemp(prefix=PREFIX, dir=self.folder))
+        try:
+            self._lock = _open_lock(self.path)
+        except FileNotFoundError:
+            return False
+        if _take(self._lock) is not False and self.is_intact():
+            return True
+        self.close()
+        return False
+
+    def is_intact(self) -> bool:
+        return (self.path / LOCK).exists()
+
+    def is_empty(self) -> bool:
+        return self.is_intact() and len(list(self.path.iterdir())) == 1
+
+    def close(self) -> None:
+        os.close(self._lock)
+        shutil.rmtree(self.path, ignore_errors=True)
+
+
+class _Spares(threading.local):
+    stages: list[_Stage] | None = None
+
+
+_spares = _Spares()
 
 
 @contextmanager
 def stage_in(folder: Path) -> Iterator[Path]:
-    """A new hidden folder, which is removed afterwards."""
-    while True:
-        try:
-            stage = Path(tempfile.mkdtemp(prefix=PREFIX, dir=folder))
-        except FileNotFoundError:
-            folder.mkdir(parents=True, exist_ok=True)
-            stage = Path(tempfile.mkdtemp(prefix=PREFIX, dir=folder))
-        try:
-            lock = _open_lock(stage)
-        except FileNotFoundError:  # another run swept it before it was locked
-            continue
-        try:
-            if _take(lock) is not False and (stage / LOCK).exists():
-                yield stage
-                return
-        finally:
-            os.close(lock)
-            shutil.rmtree(stage, ignore_errors=True)
+    """An empty hidden folder. What is left in it afterwards is removed."""
+    spares = _spares.stages
+    stage = next((spare for spare in spares or () if spare.folder == folder and spare.is_intact()), None)
+    if spares and stage:
+        spares.remove(stage)
+    stage = stage or _Stage(folder)
+    try:
+        yield stage.path
+    finally:
+        if spares is not None and stage.is_empty():
+            spares.append(stage)
+            release_stages(keep=_MOST_SPARES)
+        else:
+            stage.close()
+
+
+@contextmanager
+def reusing_stages() -> Iterator[None]:
+    """Keep emptied stages for this thread's next outputs, since removing a folder can take longer than an item."""
+    before, _spares.stages = _spares.stages, []
+    try:
+        yield
+    finally:
+        release_stages()
+        _spares.stages = before
+
+
+def release_stages(keep: int = 0) -> None:
+    """Remove the spare stages, but for the newest few."""
+    while _spares.stages and len(_spares.stages) > keep:
+        _spares.stages.pop(0).close()
 
 
 @contextmanager
@@ -47,7 +99,7 @@ def running_in(folder: Path) -> Iterator[None]:
     """Hold an empty stage, which tells the next run if this one was killed. Folders made only for it go with it."""
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
-        with stage_in(folder):
+        with closing(_Stage(folder)):
             yield
     finally:
         with suppress(OSError):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from levelswarm.command.job import Item, Job, Output
@@ -45,6 +46,7 @@ def _is_folder(text: str) -> bool:
     return STEM not in Path(text).name and (text.endswith(("/", os.sep)) or not _suffix(text) or Path(text).is_dir())
 
 
+@lru_cache(256)  # asked of the same few texts for every item
 def _suffix(text: str) -> str:
     return Path(text).suffix.lower()
 

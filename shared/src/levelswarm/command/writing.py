@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from levelswarm.command.digests import digest_file
-from levelswarm.command.staging import LOCK, stage_in, sweep
+from levelswarm.command.staging import LOCK, reusing_stages, stage_in, sweep
 from levelswarm.errors import InputError
 
 Writer = Callable[[Path], object]
@@ -96,5 +96,5 @@ def write_file(path: Path, write: Writer, *, overwrite: bool = False, reads: Ite
     """Write one file safely, outside a batch: a template, or a checkpoint. It never replaces one of `reads`."""
     check_writable(path, overwrite=overwrite)
     sweep(path.parent)
-    with drafted(path, write) as draft:
+    with reusing_stages(), drafted(path, write) as draft:  # its own spares, so that none stays when a job calls it
         publish([draft], overwrite=overwrite, reads=reads)
