@@ -1,0 +1,49 @@
+"""From an image file to the planes that circles are sought in."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from circledetect.arrays import Flags, Pixels
+from circledetect.scene import flatten_alpha
+from levelswarm.images import Image, describe_image, read_image
+
+
+class Plane(NamedTuple):
+    """A place in a time series or a stack, from 0; None where the file has no such axis."""
+
+    frame: int | None = None
+    slice: int | None = None
+
+    @property
+    def name(self) -> str:
+        """Such as "t2_z0"; empty for a plain picture."""
+        return "_".join(f"{axis}{index}" for axis, index in zip("tz", self, strict=True) if index is not None)
+
+
+def list_planes(path: Path, max_size: int | None) -> list[Plane]:
+    """The planes of a file, from its header."""
+    description = describe_image(path, max_size=max_size)
+    sizes = dict(zip(description.axes, description.shape, strict=True))
+    frames, slices = (list(range(sizes[axis])) if axis in sizes else [None] for axis in "TZ")
+    return [Plane(frame, index) for frame in frames for index in slices]
+
+
+def plane_pixels(image: Image, plane: Plane) -> Pixels:
+    """One plane as (rows, columns, 1 or 3). Two channels gain an empty third, and more than three are averaged."""
+    place = tuple(index for index in plane if index is not None)
+    pixels = np.atleast_3d(image.pixels[place])
+    if pixels.shape[2] == 2:
+        pixels = np.dstack([pixels, np.zeros_like(pixels[..., 0])])
+    elif pixels.shape[2] > 3:
+        pixels = pixels.mean(axis=2, dtype=np.float32, keepdims=True)
+    return pixels if image.alpha is None else flatten_alpha(pixels, image.alpha[place])
+
+
+def read_mask(path: Path, max_size: int | None) -> Flags:
+    """Where the first plane of an image is not black."""
+    pixels = plane_pixels(read_image(path, max_size=max_size), list_planes(path, max_size)[0])
+    return np.asarray(pixels.any(axis=2))

@@ -1,0 +1,171 @@
+"""Growing a proposal into a whole rim: find the edges near it, refit, and repeat."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from circledetect.arcs import FIRST, LAST, MIDDLE, RADIUS, SIGN
+from circledetect.arrays import Doubles, Flags, Indices, Singles
+from circledetect.compiling import inner_kernel
+from circledetect.edges import Edges
+from circledetect.fitting import WORK_SHAPE, A, B, R, X, Y, oval_stiffness, refit
+from circledetect.rays import (
+    BASIS,
+    FACING,
+    MOST_REACH,
+    MOST_TILT,
+    OFFSET,
+    PLAIN,
+    POINT,
+    RAY_ROWS,
+    RAYS,
+    SCALE,
+    SCRATCH_SHAPE,
+    SHAPE_COLUMNS,
+    SIDE,
+    TILT,
+    cast_rays,
+    plainness,
+    sample_gradients,
+    tolerance,
+)
+from levelswarm.kernels import kernel
+
+MOST_OVAL = 0.13
+ROUNDS = 6
+
+
+class Rims(NamedTuple):
+    """Outlines, and what the rays of each met, laid out as `rays.py` describes."""
+
+    shapes: Doubles
+    rays: Doubles
+
+    def magnified(self, scale: int) -> Rims:
+        """The same rims in pixels `scale` times smaller. What the rays met stays in the pixels of its level."""
+        shapes = self.shapes * np.array([scale] * 5 + [1, scale, 1])
+        shapes[:, :2] += (scale - 1) / 2
+        return Rims(shapes, self.rays)
+
+
+def join_rims(parts: list[Rims]) -> Rims:
+    """The rims of all parts, in order."""
+    shapes = [np.empty((0, SHAPE_COLUMNS)), *(part.shapes for part in parts)]
+    return Rims(np.concatenate(shapes), np.concatenate([np.empty((0, RAY_ROWS, RAYS)), *(part.rays for part in parts)]))
+
+
+@kernel
+def grow_rims(edges: Edges, proposals: Doubles, least_radius: float, most_radius: float) -> Rims:
+    """The outline that each proposal leads to. One whose edges lie on an earlier outline near it is passed over."""
+    points, _, lookup, strength, planes = edges
+    shapes, rays = np.empty((len(proposals), SHAPE_COLUMNS)), np.empty((len(proposals), RAY_ROWS, RAYS))
+    owner, leeway = np.full(len(points), -1, np.int32), np.empty(len(proposals))
+    near, weights, work = np.empty(SCRATCH_SHAPE, np.int32), np.empty(RAYS), np.empty(WORK_SHAPE)
+    count = len(shapes[:0])  # with a literal 0, numba would compile `_claim` twice
+    for proposal in proposals:
+        if _is_known(proposal, shapes, leeway, owner):
+            continue
+        shape, seen = shapes[count], rays[count]
+        shape[X], shape[Y], shape[R], shape[SIDE] = proposal[X], proposal[Y], proposal[RADIUS], proposal[SIGN]
+        shape[A], shape[B], shape[SCALE] = 0.0, 0.0, 1.0
+        hits = _settle(points, lookup, shape, seen, near, weights, work)
+        if hits >= _least_hits(shape[R]) and least_radius <= shape[R] <= most_radius:
+            sample_gradients(points, strength, shape, seen)
+            shape[PLAIN] = plainness(planes, shape)
+            leeway[count] = shape[R] * (0.25 if hits > 0.6 * RAYS else 0.08)
+            _claim(points, lookup, shape[R], seen, count, leeway, owner)
+            count += 1
+    return Rims(shapes[:count], rays[:count])
+
+
+@inner_kernel()
+def _least_hits(radius: float) -> float:
+    """Fewer rays than this cannot pass the test, whatever else speaks for the circle."""
+    return RAYS * max(0.2, min(0.6, 2.8 / radius))
+
+
+@inner_kernel()
+def _settle(
+    points: Singles, lookup: Indices, shape: Doubles, seen: Doubles, near: Indices, weights: Doubles, work: Doubles
+) -> int:
+    """Refit an outline until it stops moving, and count the rays that then meet its rim; 0 if it loses its edges."""
+    offsets, attempt, settled, most_hits = seen[OFFSET], 0, False, 0
+    while True:
+        wide = min(1.0 + 0.1 * shape[R], MOST_REACH)
+        reach = tolerance(shape[R]) if settled or most_hits > 0.7 * RAYS else wide
+        stride = 1 if settled or (attempt > 0 and shape[R] > 14) else 2
+        hits = stride * cast_rays(points, lookup, shape, reach, stride, settled or attempt > 1, seen, near)
+        if settled:
+            return hits
+        if hits < _least_hits(shape[R]) * min(0.7 + 0.15 * attempt, 1.0):
+            return 0
+        moved = 0.0
+        for width in (1.5 * wide, 1.2 * tolerance(shape[R])):
+            for ray in range(RAYS):
+                close = max(1 - (offsets[ray] / width) ** 2, 0.0)
+                square = 1 - (seen[TILT, ray] / MOST_TILT) ** 2
+                facing = seen[FACING, ray] * shape[SIDE]
+                weights[ray] = close * close * square * (0.75 * abs(facing) + 0.25 * facing)
+            moved += refit(BASIS, offsets, weights, hits / stride * oval_stiffness(hits / RAYS), shape, work)
+        if not (shape[R] > 2 and shape[A] ** 2 + shape[B] ** 2 < (MOST_OVAL * shape[R]) ** 2):
+            return 0
+        attempt += 1
+        stalled = attempt > 2 and hits <= most_hits and moved < 1
+        settled = attempt == ROUNDS or stalled or (moved < 0.4 and (attempt > 1 or hits > 0.9 * RAYS))
+        most_hits = max(most_hits, hits)
+
+
+@kernel
+def _claim(
+    points: Singles, lookup: Indices, radius: float, seen: Doubles, number: int, leeway: Doubles, owner: Indices
+) -> None:
+    """Mark the edge points on an outline, between its rays too, unless a surer outline has them."""
+    steps = int(2 * math.pi * radius / RAYS) + 1
+    for ray in range(RAYS):
+        a, b = int(seen[POINT, ray]), int(seen[POINT, (ray + 1) % RAYS])
+        if a < 0 or b < 0:
+            continue
+        for step in range(steps):
+            x = points[a, X] + (points[b, X] - points[a, X]) * step / steps
+            y = points[a, Y] + (points[b, Y] - points[a, Y]) * step / steps
+            point = lookup[int(y + 0.5), int(x + 0.5)]
+            if point >= 0 and (owner[point] < 0 or leeway[owner[point]] < leeway[number]):
+                owner[point] = number
+
+
+@inner_kernel()
+def _is_known(proposal: Doubles, shapes: Doubles, leeway: Doubles, owner: Indices) -> bool:
+    """Whether two of a proposal's points are on outlines whose centres are within their leeway of its own."""
+    votes = 0
+    for column in (FIRST, MIDDLE, LAST):
+        n = owner[int(proposal[column])]
+        if n >= 0:
+            votes += (shapes[n, X] - proposal[X]) ** 2 + (shapes[n, Y] - proposal[Y]) ** 2 < leeway[n] ** 2
+    return votes >= 2
+
+
+def inspect_circles(edges: Edges, circles: Doubles) -> Rims:
+    """What the rays of given circles (x, y, r) meet, with no fitting."""
+    rims = Rims(np.zeros((len(circles), SHAPE_COLUMNS)), np.empty((len(circles), RAY_ROWS, RAYS)))
+    rims.shapes[:, :3], rims.shapes[:, [SIDE, SCALE]] = circles, 1
+    near = np.empty(SCRATCH_SHAPE, np.int32)
+    for shape, seen in zip(*rims, strict=True):
+        hits = {}
+        for side in (1, -1):
+            shape[SIDE] = side
+            hits[side] = cast_rays(edges.points, edges.lookup, shape, tolerance(shape[R]), 1, False, seen, near)
+        shape[SIDE] = 1 if hits[1] > hits[-1] else -1
+        cast_rays(edges.points, edges.lookup, shape, tolerance(shape[R]), 1, True, seen, near)
+        sample_gradients(edges.points, edges.strength, shape, seen)
+    return rims
+
+
+def claimed_points(edges: Edges, rims: Rims) -> Flags:
+    """Which edge points lie on one of the rims."""
+    owner, leeway = np.full(len(edges.points), -1, np.int32), np.ones(len(rims.shapes))
+    for number, (shape, seen) in enumerate(zip(*rims, strict=True)):
+        _claim(edges.points, edges.lookup, shape[R], seen, number, leeway, owner)
+    return owner >= 0

@@ -1,0 +1,203 @@
+"""Drawn scenes whose circles are known exactly, for the tests and the benchmark."""
+
+import cv2
+import numpy as np
+from scipy import ndimage
+
+
+def cover(shape, x, y, r, squash=1.0, angle=0.0):
+    """The share of each pixel inside a disc or an ellipse with axes r / √squash and r √squash, from 8 x 8 samples."""
+    rows, columns = np.indices(shape)
+
+    def distance(px, py):
+        u, v = (px - x) * np.cos(angle) + (py - y) * np.sin(angle), (py - y) * np.cos(angle) - (px - x) * np.sin(angle)
+        return np.hypot(u * squash**0.5, v / squash**0.5) - r
+
+    gap = distance(columns, rows)
+    share, rim = (gap < 0).astype(float), np.abs(gap) < 1.5
+    dy, dx = (np.indices((8, 8)).reshape(2, -1) - 3.5) / 8
+    share[rim] = (distance(columns[rim][:, None] + dx, rows[rim][:, None] + dy) < 0).mean(axis=1)
+    return share
+
+
+def paint(image, share, value):
+    share = share if image.ndim == 2 else share[..., None]
+    image += share * (np.asarray(value) - image)
+
+
+def photograph(image, rng, noise=0.02, blur=0.0):
+    """Eight bits of a scene from 0 to 1, blurred and then with noise as a share of the full range."""
+    blurred = ndimage.gaussian_filter(image, blur, axes=(0, 1))
+    return np.clip(np.rint(255 * (blurred + rng.normal(0, noise, image.shape))), 0, 255).astype(np.uint8)
+
+
+def draw(circles, shape=(200, 260), ground=0.2, value=0.8, noise=0.02, blur=0.0, seed=0):
+    image = np.zeros(shape + np.shape(ground)) + ground
+    for circle in circles:
+        paint(image, cover(shape, *circle), value)
+    return photograph(image, np.random.default_rng(seed), noise, blur)
+
+
+def scatter(rng, shape, count, low, high, gap=8):
+    """Up to `count` circles inside the frame and clear of each other."""
+    circles = []
+    for _ in range(50 * count):
+        r = rng.uniform(low, high)
+        x, y = rng.uniform(r + 5, shape[1] - r - 6), rng.uniform(r + 5, shape[0] - r - 6)
+        if len(circles) < count and all(np.hypot(x - u, y - v) > r + s + gap for u, v, s in circles):
+            circles.append((x, y, r))
+    return np.array(circles)
+
+
+def plain(rng, shape=(400, 500)):
+    """Discs of radius 10 to 100 with 5% noise."""
+    circles = np.array([(rng.uniform(110, 130), rng.uniform(110, 280), rng.uniform(10, 100))])
+    circles = np.vstack([circles, scatter(rng, (shape[0], 260), 4, 10, 60) + np.array([240, 0, 0])])
+    return draw(circles, shape, noise=0.05, seed=rng), circles
+
+
+def small_blurred(rng, shape=(240, 320)):
+    """Discs of radius 4 to 10, darker and brighter than the ground, with a blur of 1 to 2 pixels."""
+    image, circles = np.full(shape, 0.5), scatter(rng, shape, 20, 4, 10)
+    for circle in circles:
+        paint(image, cover(shape, *circle), 0.5 + rng.choice([-1, 1]) * rng.uniform(0.2, 0.45))
+    return photograph(image, rng, rng.uniform(0.01, 0.04), rng.uniform(1, 2)), circles
+
+
+def half_hidden(rng, shape=(360, 480)):
+    """Discs of radius 12 to 50, each with exactly half of it behind a slab."""
+    image, circles = np.full(shape, 0.3), scatter(rng, shape, rng.integers(1, 7), 12, 50, gap=45)
+    rows, columns = np.indices(shape)
+    for x, y, r in circles:
+        paint(image, cover(shape, x, y, r), rng.uniform(0.6, 0.9))
+        angle = rng.uniform(0, 2 * np.pi)
+        u = (columns - x) * np.cos(angle) + (rows - y) * np.sin(angle)
+        v = (rows - y) * np.cos(angle) - (columns - x) * np.sin(angle)
+        slab = np.clip(np.minimum(np.minimum(u, r + 4 - u), r + 6 - np.abs(v)) + 0.5, 0, 1)
+        paint(image, slab, rng.choice([0.3, 0.1, 0.45]))
+    return photograph(image, rng, rng.uniform(0.01, 0.05), rng.uniform(0, 1)), circles
+
+
+def thin_rings(rng, shape=(300, 400)):
+    """Rings drawn 1 to 3 pixels wide, which may cross."""
+    image, circles = np.full(shape, 0.9), scatter(rng, shape, 6, 10, 70, gap=-15)
+    for x, y, r in circles:
+        half = rng.uniform(0.5, 1.5)
+        paint(image, cover(shape, x, y, r + half) - cover(shape, x, y, r - half), 0.2)
+    return photograph(image, rng), circles
+
+
+def tilted(rng, shape=(300, 400)):
+    """Discs seen up to 32 degrees from the side."""
+    image, circles = np.full(shape, 0.3), scatter(rng, shape, 6, 10, 70, gap=16)
+    for circle in circles:
+        paint(image, cover(shape, *circle, rng.uniform(0.85, 1), rng.uniform(0, np.pi)), 0.7)
+    return photograph(image, rng), circles
+
+
+def bubbles(rng, shape=(300, 400)):
+    """Overlapping clear spheres that darken towards their rims, under uneven light."""
+    rows, columns = np.indices(shape)
+    image, circles = 0.6 + 0.3 * columns / shape[1], scatter(rng, shape, 25, 7, 35, gap=-8)
+    for x, y, r in circles:
+        image *= 1 - 0.7 * cover(shape, x, y, r) * np.minimum(np.hypot(columns - x, rows - y) / r, 1) ** 3
+    return photograph(image, rng, blur=0.8), circles
+
+
+def stamps(rng, shape=(400, 500)):
+    """Worn double rings of blue ink over lines of type."""
+    page = np.full((*shape, 3), 240, np.uint8)
+    for line in range(20, shape[0], 22):
+        words = "".join(rng.choice(list("etaoinshrdlucmfw    "), 70))
+        cv2.putText(page, words, (8, line), cv2.FONT_HERSHEY_SIMPLEX, 0.45, (30, 30, 30), 1, cv2.LINE_AA)
+    image, outer = page / 255, scatter(rng, shape, 2, 50, 80)
+    circles = np.vstack([outer, outer * [1, 1, 0.7]])
+    worn = np.clip(0.7 + 4 * ndimage.gaussian_filter(rng.normal(size=shape), 3), 0, 1)
+    for x, y, r in circles:
+        image *= 1 - (worn * (cover(shape, x, y, r + 1.2) - cover(shape, x, y, r - 1.2)))[..., None] * [0.7, 0.6, 0.2]
+    return photograph(image, rng, 0.01, 0.5), circles
+
+
+def wells(rng, shape=(300, 420)):
+    """A plate of 24 wells, each with its own colour, some of them faint."""
+    image = np.full((*shape, 3), 0.7)
+    circles = np.array([(45 + 66 * i + rng.random(), 50 + 66 * j + rng.random(), 27) for j, i in np.ndindex(4, 6)])
+    for circle in circles:
+        paint(image, cover(shape, *circle), 0.7 - rng.uniform(0.05, 0.5) * rng.uniform(0.5, 1, 3))
+    return photograph(image, rng, blur=1.2), circles
+
+
+def iris(rng, shape=(280, 360)):
+    """A pupil in a streaked iris with a soft rim, which the lids cut above and below."""
+    rows, columns = np.indices(shape)
+    x, y, r = rng.uniform(160, 200), rng.uniform(130, 150), rng.uniform(70, 90)
+    circles = np.array([(x, y, r), (x + 2, y - 1, r * rng.uniform(0.25, 0.45))])
+    streaks = np.interp(np.arctan2(rows - y, columns - x), np.linspace(-np.pi, np.pi, 120), rng.normal(0, 0.04, 120))
+    image = np.full(shape, 0.75)
+    paint(image, ndimage.gaussian_filter(cover(shape, x, y, r), 3), 0.42 + streaks)
+    paint(image, cover(shape, *circles[1]), 0.08)
+    droop = 0.002 * (columns - x) ** 2
+    paint(image, np.clip(np.maximum(y - 0.65 * r + droop - rows, rows - y - 0.9 * r + droop), 0, 1), 0.6)
+    return photograph(image, rng, blur=0.8), circles
+
+
+def drill_holes(rng, shape=(300, 400)):
+    """Dark holes in brushed metal."""
+    image = 0.6 + 0.3 * ndimage.gaussian_filter(rng.normal(size=shape), (0.6, 8))
+    circles = scatter(rng, shape, 10, 5, 30)
+    for circle in circles:
+        paint(image, cover(shape, *circle), 0.15)
+    return photograph(image, rng, blur=0.6), circles
+
+
+def polygons(rng, shape=(300, 400), sizes=(12, 45)):
+    """Triangles, squares, pentagons and long ellipses: no circles."""
+    image = np.full(shape, 0.3)
+    rows, columns = np.indices(shape)
+    for x, y, r in scatter(rng, shape, 14, *sizes):
+        sides, turn = rng.integers(2, 6), rng.uniform(0, np.pi)
+        angles = turn + 2 * np.pi * np.arange(sides) / sides
+        reach = np.max([(columns - x) * np.cos(a) + (rows - y) * np.sin(a) for a in angles], axis=0)
+        polygon = np.clip(r * np.cos(np.pi / sides) - reach + 0.5, 0, 1)
+        paint(image, polygon if sides > 2 else cover(shape, x, y, 0.7 * r, 0.5, turn), 0.8)
+    return photograph(image, rng), np.empty((0, 3))
+
+
+def pure_noise(rng, shape=(400, 500)):
+    """White or smoothed noise, grey or in colour."""
+    field = rng.normal(size=shape + [(), (3,)][rng.integers(2)])
+    field = ndimage.gaussian_filter(field, rng.choice([0, 0, 1, 2, 4]), axes=(0, 1))
+    return photograph(0.5 + 0.15 * field / field.std(), rng, noise=0), np.empty((0, 3))
+
+
+def match(found, truth):
+    """For each true circle, the (x, y, r) of the nearest found one."""
+    found, truth = np.asarray(found, float).reshape(-1, 3), np.asarray(truth, float).reshape(-1, 3)
+    return found[np.linalg.norm(truth[:, None] - found[None], axis=2).argmin(axis=1)]
+
+
+def dish(rng, shape=(360, 420)):
+    """A round dish that holds from one to a dozen colonies."""
+    image, big = np.full(shape, 0.15), np.array([210.3, 180.2, rng.uniform(150, 170)])
+    paint(image, cover(shape, *big), 0.45)
+    count = rng.choice([1, 2, 6, 12])
+    colonies = scatter(rng, (210, 210), count, *((5, 14) if count > 2 else (10, 30))) + np.array([105, 75, 0])
+    for circle in colonies:
+        paint(image, cover(shape, *circle), 0.85)
+    return photograph(image, rng, blur=0.7), np.vstack([big, colonies])
+
+
+def heap(rng, shape=(300, 400)):
+    """Opaque discs of mixed sizes and greys that overlap, and reach over the border."""
+    image = np.full(shape, 0.1)
+    circles = scatter(rng, (shape[0] + 50, shape[1] + 50), 10, 22, 70, gap=-22) - np.array([25, 25, 0])
+    for circle, value in zip(circles, rng.permutation(np.linspace(0.3, 0.95, 10)), strict=False):
+        paint(image, cover(shape, *circle), value)
+    return photograph(image, rng, 0.015, 0.6), circles
+
+
+def cut_by_border(rng, shape=(300, 400)):
+    """A quarter of a disc in a corner, and half of one on the opposite side."""
+    corner = rng.uniform(0, 15), rng.uniform(0, 15), rng.uniform(50, 110)
+    circles = np.array([corner, (shape[1] - rng.uniform(0, 8), rng.uniform(80, 220), rng.uniform(15, 70))])
+    return draw(circles, shape, blur=0.6, seed=rng), circles
