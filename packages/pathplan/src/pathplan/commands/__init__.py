@@ -1,0 +1,1 @@
+"""The work behind each command: files in, the library, files out."""

@@ -1,0 +1,76 @@
+"""`pathplan reach`."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from levelswarm.command import CommonOptions, Item, Job, Outcome, Task
+from levelswarm.errors import InputError
+from pathplan.commands.scene import Scene
+from pathplan.files.writers import write_reach
+from pathplan.maps.model import geodesy
+from pathplan.reaching import reach
+
+USUAL_LEVELS, MOST_LEVELS = 12, 1000
+
+
+def isochrone_levels(farthest: float, interval: float | None) -> list[float]:
+    """Multiples of the interval, which by default is round and gives up to a dozen."""
+    if interval is None:
+        decade = 10 ** math.floor(math.log10(farthest / USUAL_LEVELS or 1))
+        interval = next(step * decade for step in (1, 2, 5, 10) if farthest <= USUAL_LEVELS * step * decade)
+    if farthest / interval > MOST_LEVELS:
+        raise InputError(f"--interval {interval:g} gives over {MOST_LEVELS} isochrones up to {farthest:g}. Raise it.")
+    return [float(f"{k * interval:.12g}") for k in range(1, int(farthest / interval + 1e-9) + 1)]
+
+
+class ReachJob(Job):
+    label = "reach"
+    formats = (".tif", ".tiff", ".geojson", ".json", ".csv")
+    previews = (".png",)
+
+    def __init__(self, scene: Scene, start: str, budget: float | None, interval: float | None) -> None:
+        if interval is not None and not 0 < interval < math.inf:
+            raise InputError(f"--interval must be above 0, not {interval}.")
+        self.scene, self.start, self.budget, self.interval = scene, start, budget, interval
+
+    def outputs(self, given: tuple[str, ...]) -> tuple[str, ...]:
+        """With no -o, and in each folder that it names, both the raster and the isochrones."""
+        lines = ".geojson" if geodesy(self.scene.terrain).on_globe else ".csv"
+        chosen = []
+        for text in given or ("./",):
+            is_folder = "{stem}" not in Path(text).name and (
+                text.endswith("/") or not Path(text).suffix or Path(text).is_dir()
+            )
+            chosen += [str(Path(text) / f"{{stem}}-reach{end}") for end in (".tif", lines)] if is_folder else [text]
+        return tuple(chosen)
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        return [Item(path, reads=self.scene.reads)]
+
+    def run(self, task: Task) -> Outcome:
+        scene = self.scene
+        scene.check_outputs(task)
+        start = scene.point(self.start, "--start")
+        field = reach(
+            scene.terrain, start, scene.rules, budget=self.budget, on_step=task.on_step, max_size=scene.max_size
+        )
+        farthest = min(float(np.nanmax(field.cost)), self.budget or math.inf)
+        levels, cells = isochrone_levels(farthest, self.interval), int((field.cost <= farthest).sum())
+
+        def preview(path: Path) -> None:
+            from pathplan.pictures import draw_reach  # late: it loads matplotlib
+
+            draw_reach(path, scene.terrain, scene.rules, field, levels, start)
+
+        return Outcome(
+            summary=f"{cells:,} cells within {farthest:.4g} {field.unit}, and {len(levels)} isochrones",
+            stop=field.stop,
+            writers={"output": lambda path: write_reach(path, field, levels, scene.terrain), "preview": preview},
+            parameters={**scene.parameters, "budget": self.budget, "interval": levels[0] if levels else self.interval},
+            details={"cells": cells, "farthest": farthest, "unit": field.unit, "levels": levels},
+            notes=[*scene.notes, *field.notes],
+        )

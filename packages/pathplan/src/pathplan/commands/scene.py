@@ -1,0 +1,82 @@
+"""A command's map and rules, read from the files that its options name."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from levelswarm.command import Task, parse_numbers
+from levelswarm.errors import InputError
+from pathplan.arrays import Array
+from pathplan.commands.options import MapOptions, RuleOptions
+from pathplan.files.limits import read_avoided, read_friction_table, read_roads
+from pathplan.files.writers import LONLAT_FORMATS
+from pathplan.maps.geodesy import NO_CRS
+from pathplan.maps.model import Map, geodesy
+from pathplan.maps.reading import read_map
+from pathplan.rules import Rules, cost_name
+from pathplan.stops import from_lonlat
+
+
+class Scene:
+    def __init__(
+        self, path: Path, layout: MapOptions, options: RuleOptions, lonlat: bool, max_size: int | None
+    ) -> None:
+        self.path, self.layout, self.options, self.lonlat, self.max_size = path, layout, options, lonlat, max_size
+        self._notes: list[str] = []
+
+    def _read(self, path: Path, **corrections: Any) -> Map:
+        size = self.layout.cell_size
+        cell_size = None if size is None else parse_numbers(size, "--cell-size", "SIDE", "WIDTH,HEIGHT")
+        return read_map(path, cell_size=cell_size, max_size=self.max_size, **corrections)
+
+    @cached_property
+    def terrain(self) -> Map:
+        return self._read(self.path, crs=self.layout.crs, z_unit=self.layout.z_unit)
+
+    @cached_property
+    def rules(self) -> Rules:
+        given = self.options
+        friction = None if given.friction is None else self._read(given.friction, z_unit=1)
+        if friction is not None and friction.crs is not None and self.terrain.crs is None:
+            self._notes.append(f"the map has no coordinate system, so it is taken to share that of {given.friction}.")
+        return Rules(
+            cost=given.cost,
+            friction=friction,
+            friction_table=None if given.friction_table is None else read_friction_table(given.friction_table),
+            avoid=read_avoided(given.avoid or (), self.terrain, self._notes),
+            prefer=read_roads(given.prefer or (), self.terrain, given.prefer_speed, self._notes),
+            max_slope=given.max_slope,
+            max_side_slope=given.max_side_slope,
+            clearance=given.clearance,
+            min_leg=given.min_leg,
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.terrain.notes, *self._notes]
+
+    @property
+    def reads(self) -> tuple[Path, ...]:
+        given, cover = self.options, self.rules.friction
+        named = [*(given.avoid or ()), *(given.prefer or ()), *filter(None, [given.friction_table])]
+        return (*self.terrain._files, *(cover._files if cover else ()), *named)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        crs = self.terrain.crs
+        chosen = {"cost": cost_name(self.terrain, self.rules), "z_unit": self.terrain.z_unit}
+        return {**asdict(self.options), **asdict(self.layout), **chosen, "crs": crs and crs.to_string()}
+
+    def point(self, text: str, option: str) -> Array:
+        """An option's point, in the map's coordinates."""
+        point = np.array(parse_numbers(text, option, "X,Y"))
+        return from_lonlat(self.terrain, point, option) if self.lonlat else point
+
+    def check_outputs(self, task: Task) -> None:
+        if task.wants("output", *LONLAT_FORMATS) and not geodesy(self.terrain).on_globe:
+            raise InputError(f"GeoJSON, GPX and KML hold longitude and latitude, but {NO_CRS} Or write CSV.")

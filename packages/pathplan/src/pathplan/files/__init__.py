@@ -1,0 +1,1 @@
+"""Routes, points, shapes and tables on disk."""

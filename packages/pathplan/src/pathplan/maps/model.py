@@ -1,0 +1,167 @@
+"""A map: where its cells are, and how to read some of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from affine import Affine
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from levelswarm.errors import InputError
+from pathplan.arrays import Array, Cells
+from pathplan.maps.geodesy import Geodesy, apply, parse_crs
+
+MAX_CELLS = 250_000_000
+Kind = Literal["terrain", "floor"]
+
+
+class Window(NamedTuple):
+    """Rows `top` to `bottom` and columns `left` to `right`, without the last of each."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return max(0, self.bottom - self.top), max(0, self.right - self.left)
+
+    @property
+    def cells(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    def within(self, other: Window) -> Window:
+        return Window(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+
+    def joined(self, other: Window) -> Window:
+        return Window(*map(min, self[:2], other[:2]), *map(max, self[2:], other[2:]))
+
+    def moved(self, down: int, across: int) -> Window:
+        return Window(self.top + down, self.left + across, self.bottom + down, self.right + across)
+
+    @staticmethod
+    def around(points: Array, margin: float | Array) -> Window:
+        """The cells within a margin of the box round (row, column) points."""
+        low, high = np.floor(points.min(axis=0) - margin), np.ceil(points.max(axis=0) + margin) + 1
+        return Window(*map(int, np.clip(np.r_[low, high], -1e15, 1e15)))
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Heights, costs or a floor plan on a grid. Make one with `read_map` or `Map.from_array`.
+
+    Attributes:
+        shape: Rows and columns.
+        transform: From (column, row), counted from the first cell's outer corner, to the map's (x, y).
+        crs: The coordinate system. Without one, x and y are metres.
+        kind: "terrain" holds heights or costs. "floor" holds 1 where it is free and infinity at a wall.
+        z_unit: Metres for each unit of height.
+        notes: The guesses that were made in reading it.
+    """
+
+    shape: tuple[int, int]
+    transform: Affine
+    _read: Callable[[Window], Cells]
+    crs: CRS | None = None
+    kind: Kind = "terrain"
+    z_unit: float = 1.0
+    notes: tuple[str, ...] = ()
+    _format: str = "array"
+    _files: tuple[Path, ...] = ()
+
+    @staticmethod
+    def from_array(
+        values: ArrayLike,
+        cell_size: float | tuple[float, float] | None = None,
+        *,
+        transform: Affine | None = None,
+        crs: str | CRS | None = None,
+    ) -> Map:
+        """A map of heights or costs, with NaN or a mask for no data; or, from booleans, a floor with walls where true.
+
+        With a `cell_size` (one number, or width and height) the first cell's centre is (0, 0), x grows with the column
+        and y with the row. A `transform` places the cells as rasterio's does.
+        """
+        array = np.asanyarray(values)
+        if array.ndim != 2 or not array.size or array.dtype.kind not in "biuf":
+            raise InputError(f"a map is a 2-D array of numbers, not {array.dtype} of shape {array.shape}.")
+        placed = transform if cell_size is None else image_transform(cell_size)
+        if placed is None or (cell_size is not None and transform is not None):
+            raise InputError("give the map either a cell size (--cell-size METRES) or a transform.")
+        is_floor = array.dtype == bool
+
+        def read(window: Window) -> Cells:
+            part = array[window.slices]
+            return np.where(np.ma.filled(part, True), np.inf, 1).astype(np.float32) if is_floor else as_cells(part)
+
+        system = None if crs is None else parse_crs(crs)
+        return Map((array.shape[0], array.shape[1]), placed, read, system, "floor" if is_floor else "terrain")
+
+    def __post_init__(self) -> None:
+        if not np.isfinite(self.transform[:6]).all() or not self.transform.determinant:
+            raise InputError("its cells have no size. Correct the file's georeferencing.")
+
+    @cached_property
+    def _geodesy(self) -> Geodesy:
+        return Geodesy(self.crs, self.transform, self.shape)
+
+
+def geodesy(terrain: Map) -> Geodesy:
+    return terrain._geodesy
+
+
+# What only this package needs of a map is in functions, so that the public class stays small.
+def whole(terrain: Map) -> Window:
+    return Window(0, 0, *terrain.shape)
+
+
+def read_window(terrain: Map, window: Window) -> Cells:
+    """A new array of the stored values, with NaN for no data."""
+    return terrain._read(window)
+
+
+def with_note(terrain: Map, note: str) -> Map:
+    return replace(terrain, notes=(*terrain.notes, note))
+
+
+def as_cells(values: ArrayLike) -> Cells:
+    """A float32 copy in which masked, infinite and absurdly large values are NaN."""
+    with np.errstate(over="ignore"):
+        cells = np.array(np.ma.getdata(values), dtype=np.float32, order="C")
+    cells[~(np.abs(cells) < 1e30) | np.ma.getmask(values)] = np.nan
+    return cells
+
+
+def image_transform(cell_size: float | tuple[float, ...]) -> Affine:
+    sides = np.ravel(cell_size).astype(float)
+    if len(sides) not in (1, 2) or not (np.isfinite(sides) & (sides > 0)).all():
+        raise InputError(f"--cell-size takes one or two numbers above 0, not {cell_size}.")
+    return Affine(sides[0], 0, -sides[0] / 2, 0, sides[-1], -sides[-1] / 2)
+
+
+def to_grid(terrain: Map, xy: Array) -> Array:
+    """Map coordinates as (row, column), with whole numbers at cell centres."""
+    a, b, x, d, e, y = terrain.transform[:6]
+    return apply(~Affine(a, b, 0, d, e, 0), xy - [x, y])[..., ::-1] - 0.5
+
+
+def to_map(terrain: Map, points: Array) -> Array:
+    return apply(terrain.transform, points[..., ::-1] + 0.5)
+
+
+def extent(terrain: Map) -> tuple[float, float, float, float]:
+    """West, south, east and north in the map's coordinates."""
+    corners = to_map(terrain, np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * terrain.shape - 0.5)
+    (west, south), (east, north) = corners.min(axis=0).tolist(), corners.max(axis=0).tolist()
+    return west, south, east, north

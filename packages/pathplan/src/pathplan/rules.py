@@ -1,0 +1,104 @@
+"""What a route costs, and the limits that it must keep."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from shapely import Geometry
+
+from levelswarm.errors import InputError, check_choice
+from pathplan.laws import LAWS
+from pathplan.maps.model import Map
+
+
+@dataclass(frozen=True)
+class Road:
+    """A way that is quicker than the ground round it. It is one cell wide.
+
+    Attributes:
+        line: A shapely line in the map's coordinates.
+        speed: In km/h on the level. Slopes slow it as they slow a walker.
+        bridge: Whether it crosses avoided polygons too. Every road crosses avoided lines and impassable friction.
+    """
+
+    line: Geometry
+    speed: float
+    bridge: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 < self.speed < math.inf:
+            raise InputError(f"a road's speed must be above 0 km/h, not {self.speed}.")
+        if getattr(self.line, "geom_type", "") not in ("LineString", "MultiLineString", "LinearRing"):
+            raise InputError("a road is a line. Give its centre line.")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The cost of a route, and limits that hold along its whole line.
+
+    Attributes:
+        cost: "hiking" (hours by Tobler's law; the default on terrain), "distance" (metres on the map; the default on a
+            floor), "energy" (J/kg) or "raster" (the map's values times metres).
+        friction: A map, on any grid, whose values multiply cost and time. Its no-data is impassable.
+        friction_table: The multiplier for each class of `friction`; infinity is impassable.
+        avoid: Shapely polygons and lines in the map's coordinates.
+        prefer: Roads and bridges.
+        max_slope: Degrees along the route, up or down.
+        max_side_slope: Degrees across the route.
+        clearance: Metres to keep from walls, no-data, impassable friction and what is avoided.
+        min_leg: Metres between hairpins; by default a cell's longer side. Within it a route turns by under 200° in
+            all, and only once by over 90°.
+    """
+
+    cost: str | None = None
+    friction: Map | None = None
+    friction_table: Mapping[float, float] | None = None
+    avoid: Sequence[Geometry] = ()
+    prefer: Sequence[Road] = ()
+    max_slope: float | None = None
+    max_side_slope: float | None = None
+    clearance: float = 0.0
+    min_leg: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.cost is not None:
+            check_choice("cost", self.cost, LAWS)
+        for flag, degrees in (("--max-slope", self.max_slope), ("--max-side-slope", self.max_side_slope)):
+            if degrees is not None and not 0 <= degrees <= 90:
+                raise InputError(f"{flag} is in degrees, from 0 to 90, not {degrees}.")
+        for flag, length in (("--clearance", self.clearance), ("--min-leg", self.min_leg)):
+            if length is not None and not 0 <= length < math.inf:
+                raise InputError(f"{flag} is in metres, 0 or more, not {length}.")
+        if self.friction_table is not None and self.friction is None:
+            raise InputError("--friction-table needs the raster of classes. Give it with --friction.")
+        for label, factor in (self.friction_table or {}).items():
+            if not factor > 0:
+                raise InputError(f"the friction of class {label:g} is {factor:g}. Use a number above 0, or inf.")
+        if not isinstance(self.avoid, Sequence) or not all(isinstance(shape, Geometry) for shape in self.avoid):
+            raise InputError("`avoid` takes a list of shapely geometries.")
+        if not isinstance(self.prefer, Sequence) or not all(isinstance(road, Road) for road in self.prefer):
+            raise InputError("`prefer` takes a list of Road.")
+
+
+def cost_name(terrain: Map, rules: Rules) -> str:
+    return rules.cost or ("distance" if terrain.kind == "floor" else "hiking")
+
+
+def has_heights(terrain: Map, rules: Rules) -> bool:
+    return terrain.kind == "terrain" and rules.cost != "raster"
+
+
+def active_limits(rules: Rules) -> dict[str, dict[str, object]]:
+    """Each limit that the user set, as a message names it, with the changes to the rules that lift it."""
+    limits: dict[str, dict[str, object]] = {}
+    if rules.avoid:
+        limits["--avoid"] = {"avoid": ()}
+    if rules.friction is not None:
+        limits["--friction (an impassable class, or no-data)"] = {"friction": None, "friction_table": None}
+    for field in ("clearance", "min_leg", "max_side_slope", "max_slope"):
+        value = getattr(rules, field)
+        if value is not None and (value or "slope" in field):
+            limits[f"--{field.replace('_', '-')} {value:g}"] = {field: 0.0 if field == "clearance" else None}
+    return limits

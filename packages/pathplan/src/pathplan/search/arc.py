@@ -1,0 +1,175 @@
+"""E-ARC (the thesis's section 4.3.2 and table 4.10), for a cost that can only be evaluated.
+
+The path is the zero level of φ on a grid laid along the chord from start to goal. A fixed mask, the thesis's H(ψ0),
+freezes φ at the two ends, at the sides and inside obstacles. Each step shakes several copies of φ, cuts them across
+the chord at random places, keeps the cheapest copy of each section, fills holes, reinitializes, and accepts by
+annealing. With one copy and one section this is the simulated annealing that the thesis compares it with.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+from skimage.measure import find_contours, points_in_poly
+
+from levelswarm.errors import InputError
+from levelswarm.levelset import Annealing, Field, Grid, NodeNoise
+from levelswarm.steps import OnStep, Step
+from pathplan.arrays import Array, Indices
+
+PieceCost = Callable[[Array], float]
+NOISE = 0.4  # nodes, in the first step
+FADE = 3.0  # the noise ends at exp(-FADE) of that
+# Noise makes a path rough, and so dearer by about its variance. The temperature follows that: any colder, and the
+# first steps are all refused; any warmer, and the last ones wander.
+WARMTH = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """The cheapest path that `e_arc` met.
+
+    Attributes:
+        points: (n, 2), from the start to the goal.
+        cost: Its cost; infinite if no path had a finite one.
+        stop: "max_steps" or "stopped".
+    """
+
+    points: Array
+    cost: float
+    stop: str
+
+
+class _Sheet:
+    """The grid: column 0 is at the start, the last column at the goal, and the chord lies between the middle rows."""
+
+    def __init__(self, start: Array, goal: Array, nodes: int, guess: Array) -> None:
+        self.start, self.along = start, (goal - start) / nodes
+        self.across = np.array([-self.along[1], self.along[0]])
+        aside = np.abs((guess - start) @ self.across).max() / (self.across @ self.across)
+        half = int(min(max(0.5 * nodes, aside + 4), 4 * nodes)) + 1
+        self.middle, self.shape = half - 0.5, (2 * half, nodes + 1)
+        self.grid = Grid(self.shape)
+        self.nodes = self.place(self.grid.points())
+
+    def place(self, points: Field) -> Array:
+        return self.start + points[:, 1:] * self.along + (points[:, :1] - self.middle) * self.across
+
+    def level_set(self, path: Array) -> Field:
+        """Negative on the path's right."""
+        back, far = self.along * 2, self.across * self.shape[0]
+        outline = np.vstack([path[0] - back, path, path[-1] + back, path[-1] + back - far, path[0] - back - far])
+        right = points_in_poly(self.nodes, outline).reshape(self.shape)
+        right[:, 0] = right[:, -1] = np.arange(self.shape[0]) < self.middle
+        right[0], right[-1] = True, False
+        return self.settle(np.where(right, -0.5, 0.5))
+
+    def settle(self, phi: Field) -> Field:
+        """Flood-fill the loops that have split off the path, and make φ a distance again."""
+        for sign, corner, links in ((1, 0, np.ones((3, 3))), (-1, -1, None)):
+            labels = ndimage.label(sign * phi < 0, links)[0]
+            phi = np.where((labels > 0) & (labels != labels[corner, 0]), -phi, phi)
+        return self.grid.start(phi)
+
+    def curve(self, phi: Field) -> Array:
+        """The zero level from the first column to the last, as (row, column)."""
+        lines = find_contours(phi, 0.0, fully_connected="low")
+        line = max(lines, key=lambda line: abs(line[-1, 1] - line[0, 1]))
+        line = line if line[0, 1] < line[-1, 1] else line[::-1]
+        line[0], line[-1] = (self.middle, 0), (self.middle, self.shape[1] - 1)
+        return line
+
+
+def _sections(sheet: _Sheet, phi: Field, cuts: Indices, cost: PieceCost) -> list[float]:
+    """The cost of the path between each pair of cuts, which it is taken to pass where it first reaches them."""
+    line = sheet.curve(phi)
+    ends, points = np.searchsorted(np.maximum.accumulate(line[:, 1]), cuts), sheet.place(line)
+    return [cost(points[first : last + 1]) for first, last in pairwise(ends)]
+
+
+def _splice(sheet: _Sheet, copies: list[Field], sections: int, cost: PieceCost, rng: np.random.Generator) -> Field:
+    if len(copies) == 1:
+        return copies[0]
+    last = sheet.shape[1] - 1
+    cuts = np.r_[0, np.sort(rng.choice(np.arange(1, last), min(sections, last) - 1, replace=False)), last]
+    winners = np.argmin([_sections(sheet, copy, cuts, cost) for copy in copies], axis=0)
+    # Two sections meet halfway at their cut. If either had it alone, the path would drift along the chord.
+    owners = np.repeat(winners, np.diff(cuts))
+    either_side = np.array([np.r_[owners[0], owners], np.r_[owners, owners[-1]]])
+    return np.take_along_axis(np.array(copies), either_side[:, None], axis=0).mean(axis=0)
+
+
+def _as_points(values: ArrayLike, name: str, ndim: int) -> Array:
+    points = np.array(values, float)
+    if points.ndim != ndim or points.shape[-1] != 2 or not points.size or not np.isfinite(points).all():
+        raise InputError(f"`{name}` takes finite (x, y) numbers, not {values!r:.60}.")
+    return points
+
+
+def e_arc(
+    cost: PieceCost,
+    start: ArrayLike,
+    goal: ArrayLike,
+    *,
+    initial: ArrayLike | None = None,
+    frozen: Callable[[Array], NDArray[np.bool_]] | None = None,
+    copies: int = 8,
+    sections: int = 12,
+    nodes: int = 24,
+    max_steps: int = 400,
+    rng: np.random.Generator | int | None = 0,
+    on_step: OnStep | None = None,
+) -> Arc:
+    """Evolve a path between two points under any cost. It is a local search: it stays near `initial`'s valley.
+
+    Args:
+        cost: The cost of a piece of path, given as (n, 2) points; infinite or NaN where it may not go.
+        start, goal: The fixed ends. The path stays between the lines through them across the chord.
+        initial: The first guess, as (n, 2) points; by default the straight line.
+        frozen: Says which of (n, 2) points lie in obstacles. The path cannot move across those.
+        copies, sections: The thesis's Nc and Nn. With one copy the search is plain simulated annealing.
+        nodes: The grid's steps along the chord. A finer grid needs many more steps.
+        on_step: Its `state` is the best path so far.
+    """
+    first, last = _as_points(start, "start", 1), _as_points(goal, "goal", 1)
+    if min(copies, sections, max_steps) < 1 or nodes < 2:
+        raise InputError("`copies`, `sections` and `max_steps` must be 1 or more, and `nodes` 2 or more.")
+
+    def price(points: Array) -> float:
+        value = float(cost(points))
+        return math.inf if math.isnan(value) else value
+
+    between = np.empty((0, 2)) if initial is None else _as_points(initial, "initial", 2)
+    best = np.vstack([first, between, last])
+    best = best[np.r_[True, np.diff(best, axis=0).any(axis=1)]]
+    if (first == last).all():
+        return Arc(np.array([first, last]), 0.0, "max_steps")
+    sheet, generator, least = _Sheet(first, last, nodes, best), np.random.default_rng(rng), price(best)
+    free = np.zeros(sheet.shape, bool)
+    free[1:-1, 1:-1] = True
+    if frozen is not None:
+        free &= ~np.reshape(frozen(sheet.nodes), sheet.shape)
+    noise = NodeNoise(NOISE, decay=max_steps / FADE)
+    shake = noise.on(sheet.grid)
+    phi = sheet.level_set(best)
+    current = price(sheet.place(sheet.curve(phi)))
+    for step in range(1, max_steps + 1):
+        shaken = [np.where(free, shake(phi, step, generator), phi) for _ in range(copies)]
+        trial = sheet.settle(_splice(sheet, shaken, sections, price, generator))
+        path = sheet.place(sheet.curve(trial))
+        path[-1] = last
+        value = price(path)
+        annealing = Annealing(WARMTH * noise.strength(step) ** 2 * abs(current))
+        if current == math.inf or annealing.accepts(value - current, step, generator):
+            phi, current = trial, value
+        if value < least:
+            best, least = path, value
+        if on_step and on_step(Step(step, max_steps, least, best, "e-arc" if copies > 1 else "anneal")):
+            return Arc(best, least, "stopped")
+    return Arc(best, least, "max_steps")

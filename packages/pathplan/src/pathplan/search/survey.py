@@ -1,0 +1,199 @@
+"""A quick look at every cell of open terrain, to find the corridor in which the best route lies.
+
+Moves are priced from the heights at their ends under the relaxed law, and queued in buckets. A search from the start
+gives each cell's cost; one back from the goal then takes the cells in order of what a detour through them would add.
+The survey is hopeful about bumps and the corners of voids, and knows nothing of friction, fences or limits.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from levelswarm.kernels import kernel
+from pathplan.arrays import Array, Cells, Indices
+from pathplan.laws import LEVEL, STEPS
+from pathplan.search.moves import star
+from pathplan.surface import Frame, Surface, frame_at, hot, inlined, least_frame, metres
+
+MOVES = star(2)
+BUCKETS = 4096
+BLOCK_SHIFT = 6  # the cells in a square of 64 share one size
+OVERSHOOT = 1.015  # the search from the start goes on to this share of the goal's cost
+SOURCE_COST = 1e-30  # not 0, because the sign marks a closed cell
+
+
+class Flood(NamedTuple):
+    heights: Cells  # flat
+    columns: int
+    runs: Cells  # for each block and move: its length, and the table's entries per metre of rise
+    offsets: Indices  # for each move: its end, and the cells on either side of its middle
+    law: Cells
+    cost: Cells  # infinite at first; negated once a cell is closed
+    guide: Cells  # `cost` of the search from the other end, or empty
+    target_row: int
+    target_column: int
+    frame: Frame  # the smallest on the map
+    bucket_width: float
+    heads: Indices  # the first entry of each bucket
+    queue: Indices  # linked entries: (row and column, next)
+
+
+@kernel
+def _runs(surface: Surface) -> Cells:
+    shape = ((surface.rows >> BLOCK_SHIFT) + 1, (surface.columns >> BLOCK_SHIFT) + 1, len(MOVES), 2)
+    runs = np.empty(shape, np.float32)
+    for i in range(shape[0]):
+        for j in range(shape[1]):
+            row, column = (i + 0.5) * (1 << BLOCK_SHIFT), (j + 0.5) * (1 << BLOCK_SHIFT)
+            frame = frame_at(surface, min(row, surface.rows - 1.0), min(column, surface.columns - 1.0))
+            for move in range(len(MOVES)):
+                run = metres(frame, float(MOVES[move, 0]), float(MOVES[move, 1]))
+                runs[i, j, move, 0], runs[i, j, move, 1] = run, STEPS / run
+    return runs
+
+
+@inlined
+def _rate(law: Cells, entries_from_level: np.float32) -> np.float32:
+    entry = max(np.float32(0), entries_from_level + np.float32(LEVEL))  # NaN gives 0
+    return law[np.uint32(np.int32(min(np.float32(2 * LEVEL - 1), entry)))]
+
+
+@inlined
+def _estimate(flood: Flood, i: int, j: int) -> float:
+    """What the rest of the way costs at least: the relaxed law is convex, so no way beats an even slope."""
+    cell = np.uint64(i * flood.columns + j)
+    if len(flood.guide):
+        return abs(flood.guide[cell])
+    run = metres(flood.frame, float(flood.target_row - i), float(flood.target_column - j)) + 1e-12
+    rise = flood.heights[np.uint64(flood.target_row * flood.columns + flood.target_column)] - flood.heights[cell]
+    entry = min(2 * LEVEL - 2.0, max(0.0, rise * STEPS / run + (LEVEL - 0.5)))
+    below = np.uint64(int(entry))  # a step in the rate, times the whole way, would upset the order
+    return run * (flood.law[below] + (entry - int(entry)) * (flood.law[below + np.uint64(1)] - flood.law[below]))
+
+
+@inlined
+def _price(flood: Flood, i: int, j: int, move: int) -> np.float32:
+    """The cost of a move from a cell."""
+    cell, top, left = i * flood.columns + j, np.uint64(i >> BLOCK_SHIFT), np.uint64(j >> BLOCK_SHIFT)
+    rise = flood.heights[np.uint64(cell + flood.offsets[move, 0])] - flood.heights[np.uint64(cell)]
+    return flood.runs[top, left, move, 0] * _rate(flood.law, rise * flood.runs[top, left, move, 1])
+
+
+@inlined
+def _find_gains(flood: Flood, i: int, j: int, rows: int, so_far: np.float32) -> int:
+    """One bit for each move that improves on the cell where it ends. No branch or store here depends on the ground."""
+    gains, cell = 0, i * flood.columns + j
+    interior = 2 <= i < rows - 2 and 2 <= j < flood.columns - 2
+    for move in range(len(MOVES)):
+        if interior or (0 <= i + MOVES[move, 0] < rows and 0 <= j + MOVES[move, 1] < flood.columns):
+            known = flood.cost[np.uint64(cell + flood.offsets[move, 0])]
+            gains |= (so_far + _price(flood, i, j, move) < known) << move
+    return gains
+
+
+@hot
+def _spread(flood: Flood, i: int, j: int, taken: Indices) -> int:
+    """Close cells from (i, j) until `taken` is full, or a little past the target if it is empty.
+
+    Returns how many were closed, or -1 if the queue is too small.
+    """
+    heads, queue, cost, heights, offsets = flood.heads, flood.queue, flood.cost, flood.heights, flood.offsets
+    rows, origin, per_cost = len(heights) // flood.columns, _estimate(flood, i, j), 1 / flood.bucket_width
+    bucket, last, waiting, used, free, count = 0, 1 << 62, 1, 1, -1, 0
+    cost[i * flood.columns + j], queue[0, 0], queue[0, 1], heads[0] = SOURCE_COST, i << 32 | j, -1, 0
+    while waiting > 0 and bucket <= last:
+        entry = heads[bucket & (BUCKETS - 1)]
+        if entry < 0:
+            bucket += 1
+            continue
+        i, j = queue[entry, 0] >> 32, queue[entry, 0] & 0xFFFFFFFF
+        heads[bucket & (BUCKETS - 1)], queue[entry, 1], free = queue[entry, 1], free, entry
+        waiting, cell = waiting - 1, i * flood.columns + j
+        so_far = cost[np.uint64(cell)]
+        if so_far < 0:
+            continue
+        cost[np.uint64(cell)], count = -so_far, count + 1
+        if len(taken):
+            taken[count - 1] = cell
+            if count == len(taken):
+                break
+        elif i == flood.target_row and j == flood.target_column:
+            last = max(bucket, int((OVERSHOOT * so_far - origin) * per_cost)) + 256
+        if used + len(MOVES) > len(queue):
+            return -1
+        gains = _find_gains(flood, i, j, rows, so_far)
+        while gains:
+            move: int = trailing_zeros(gains)  # type: ignore[call-arg]
+            gains &= gains - 1
+            k, m, other = i + MOVES[move, 0], j + MOVES[move, 1], np.uint64(cell + offsets[move, 0])
+            beside = heights[np.uint64(cell + offsets[move, 1])] + heights[np.uint64(cell + offsets[move, 2])]
+            total, ahead = so_far + _price(flood, i, j, move), _estimate(flood, k, m)
+            if math.isnan(beside + heights[other]) or ahead == math.inf:
+                continue
+            cost[other] = total
+            place = max(bucket, int(min((total + ahead - origin) * per_cost, bucket + BUCKETS - 1.0))) & (BUCKETS - 1)
+            if free >= 0:
+                entry, free = free, queue[free, 1]
+            else:
+                entry, used = used, used + 1
+            queue[entry, 0], queue[entry, 1], heads[place] = k << 32 | m, heads[place], entry
+            waiting += 1
+    return count
+
+
+def _offsets(columns: int) -> Indices:
+    low, high = MOVES // 2, -(-MOVES // 2)
+    diagonal = np.abs(MOVES).prod(axis=1) == 1
+    low[diagonal], high[diagonal] = MOVES[diagonal] * [1, 0], MOVES[diagonal] * [0, 1]
+    return np.stack([MOVES, low, high], axis=1) @ np.array([columns, 1])
+
+
+def _run(flood: Flood, source: Indices, taken: Indices) -> tuple[Cells, int]:
+    """Each cell's cost, and how many were closed."""
+    room = 64 * (len(flood.heights) // flood.columns + flood.columns) + 8 * len(taken)
+    cost = np.empty(len(flood.heights), np.float32)
+    while True:
+        cost.fill(np.inf)
+        fresh = flood._replace(cost=cost, heads=np.full(BUCKETS, -1), queue=np.empty((room, 2), np.int64))
+        count = _spread(fresh, int(source[0]), int(source[1]), taken)
+        if count >= 0:
+            return cost, count
+        room *= 4
+
+
+def survey(surface: Surface, rates: Array, start: Array, goal: Array, width: float) -> Indices | None:
+    """The cells of the cheapest ways from start to goal, cheapest first, or None if voids part them.
+
+    `rates` is the table of the relaxed law. The corridor has `width` cells for each cell that its cost would buy
+    on level ground.
+    """
+    source, target = (np.rint(point).astype(np.int64) for point in (start, goal))
+    law = rates.astype(np.float32)
+    frame, nothing, no_cells = least_frame(surface), np.empty(0, np.int64), np.empty(0, np.float32)
+    step = min(frame[0], frame[2]) * float(rates[LEVEL])
+    flood = Flood(
+        heights=surface.heights.ravel(),
+        columns=surface.columns,
+        runs=_runs(surface),
+        offsets=_offsets(surface.columns),
+        law=law,
+        cost=no_cells,
+        guide=no_cells,
+        target_row=int(target[0]),
+        target_column=int(target[1]),
+        frame=frame,
+        bucket_width=step / 128,
+        heads=nothing,
+        queue=nothing,
+    )
+    forward, count = _run(flood, source, nothing)
+    least = -float(forward[target[0] * surface.columns + target[1]])
+    if least < 0:
+        return None
+    taken = np.empty(min(count, int(width * (least / step + 16))), np.int64)
+    count = _run(flood._replace(law=law[::-1].copy(), guide=forward, bucket_width=step / 256), target, taken)[1]
+    return np.stack(np.divmod(taken[:count], surface.columns), axis=1)
