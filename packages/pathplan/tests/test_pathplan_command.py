@@ -3,8 +3,10 @@
 import csv
 import json
 import math
+import pickle
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,6 +16,10 @@ import shapely
 from pathplan_helpers import UTM, hills, north_up, pair, report, run, tobler, write_geojson, write_tiff
 from PIL import Image
 from pyproj import Transformer
+
+from levelswarm.command import CommonOptions
+from pathplan.commands.options import MapOptions, RuleOptions
+from pathplan.commands.routes import PlanJob
 
 START, GOAL = (500_025.0, 5_199_975.0), (500_265.0, 5_199_805.0)
 ENDS = ("--start", pair(START), "--goal", pair(GOAL))
@@ -30,7 +36,7 @@ def maps(tmp_path, monkeypatch):
 
 
 def rows_of(path):
-    with open(path, newline="") as file:  # noqa: PTH123
+    with Path(path).open(newline="") as file:
         return list(csv.DictReader(file))
 
 
@@ -200,6 +206,15 @@ def test_info_says_what_was_understood():
     assert line["no_data_share"] == pytest.approx(16 / 720)
     assert 140 < line["heights_m"][0] < 152.4 < line["heights_m"][1] < 165
     assert "UTM zone 32N" in run("info", "hills.tif").stdout
+
+
+def test_a_pattern_plans_on_each_map_and_the_job_can_go_to_a_worker():
+    result = run("plan", "*.tif", *ENDS, "--json", "--jobs", 1)
+    flat, hilly = (json.loads(line)["ascent_m"] for line in result.stdout.splitlines())
+    assert flat == 0 < hilly
+    job = PlanJob(MapOptions(), RuleOptions(), False, ["0,0", "1,1"], 1)
+    items = job.items(Path("flat.tif"), CommonOptions())
+    assert pickle.loads(pickle.dumps(job)).items(Path("flat.tif"), CommonOptions()) == items
 
 
 def test_help_loads_no_numerics():

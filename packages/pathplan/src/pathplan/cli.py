@@ -36,12 +36,8 @@ def plan(
 ) -> None:
     """Find the cheapest route. -o takes .csv, .geojson, .gpx and .kml."""
     from pathplan.commands.routes import PlanJob
-    from pathplan.commands.scene import Scene
 
-    job = PlanJob(Scene(path, layout, rules, lonlat, common.max_size), start, goal, via or (), alternatives)
-    run_batch(job, [path], common)
-    if job.unreached:
-        raise typer.Exit(1)
+    run_batch(PlanJob(layout, rules, lonlat, [start, *(via or ()), goal], alternatives), [path], common)
 
 
 @app.command()
@@ -57,9 +53,8 @@ def cost(
 ) -> None:
     """Price an existing route, and say which limits it breaks. It writes a file only with -o."""
     from pathplan.commands.routes import CostJob
-    from pathplan.commands.scene import Scene
 
-    run_batch(CostJob(Scene(path, layout, rules, lonlat, common.max_size), route, common), [path], common)
+    run_batch(CostJob(layout, rules, lonlat, route, bool(common.output)), [path], common)
 
 
 @app.command()
@@ -77,10 +72,9 @@ def reach(
 ) -> None:
     """Write the travel time to every cell (.tif) and isochrones (.geojson or .csv)."""
     from pathplan.commands.reach import ReachJob
-    from pathplan.commands.scene import Scene
 
-    job = ReachJob(Scene(path, layout, rules, lonlat, common.max_size), start, budget, interval)
-    run_batch(job, [path], replace(common, output=job.outputs(common.output)))
+    job = ReachJob(layout, rules, lonlat, start, budget, interval)
+    run_batch(job, [path], replace(common, output=job.outputs(path, common)))
 
 
 @app.command()
@@ -89,9 +83,8 @@ def reach(
 def info(path: MapPath, layout: MapOptions, common: CommonOptions) -> None:
     """Say how a map is understood."""
     from pathplan.commands.info import InfoJob
-    from pathplan.commands.scene import Scene
 
-    run_batch(InfoJob(Scene(path, layout, RuleOptions(), False, common.max_size)), [path], common)
+    run_batch(InfoJob(layout, RuleOptions(), False), [path], common)
 
 
 def main() -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from levelswarm.command import Job, Outcome, Task
-from pathplan.commands.scene import Scene
+from levelswarm.command import Outcome, Task
+from pathplan.commands.scene import SceneJob
 from pathplan.ground import read_heights
 from pathplan.maps.model import Map, Window, extent, whole
 from pathplan.stops import lonlat_extent
@@ -69,13 +69,10 @@ def _describe(terrain: Map, facts: dict[str, Any]) -> str:
     return f"{terrain._format}, {terrain.kind}" + "".join(f"\n  {name:<12} {text}" for name, text in lines.items())
 
 
-class InfoJob(Job):
+class InfoJob(SceneJob):
     label = "info"
 
-    def __init__(self, scene: Scene) -> None:
-        self.scene = scene
-
     def run(self, task: Task) -> Outcome:
-        terrain = self.scene.terrain
+        terrain = self.scene(task.item.path, task.options).terrain
         facts = _facts(terrain)
         return Outcome(_describe(terrain, facts), stop="done", details=facts, notes=terrain.notes)

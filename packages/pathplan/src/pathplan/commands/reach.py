@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from levelswarm.command import CommonOptions, Item, Job, Outcome, Task
+from levelswarm.command import CommonOptions, Outcome, Task
 from levelswarm.errors import InputError
-from pathplan.commands.scene import Scene
+from pathplan.commands.options import MapOptions, RuleOptions
+from pathplan.commands.scene import SceneJob
 from pathplan.files.writers import write_reach
 from pathplan.maps.model import geodesy
 from pathplan.reaching import reach
@@ -27,32 +28,38 @@ def isochrone_levels(farthest: float, interval: float | None) -> list[float]:
     return [float(f"{k * interval:.12g}") for k in range(1, int(farthest / interval + 1e-9) + 1)]
 
 
-class ReachJob(Job):
+class ReachJob(SceneJob):
     label = "reach"
     formats = (".tif", ".tiff", ".geojson", ".json", ".csv")
     previews = (".png",)
 
-    def __init__(self, scene: Scene, start: str, budget: float | None, interval: float | None) -> None:
+    def __init__(
+        self,
+        layout: MapOptions,
+        options: RuleOptions,
+        lonlat: bool,
+        start: str,
+        budget: float | None,
+        interval: float | None,
+    ) -> None:
         if interval is not None and not 0 < interval < math.inf:
             raise InputError(f"--interval must be above 0, not {interval}.")
-        self.scene, self.start, self.budget, self.interval = scene, start, budget, interval
+        super().__init__(layout, options, lonlat)
+        self.start, self.budget, self.interval = start, budget, interval
 
-    def outputs(self, given: tuple[str, ...]) -> tuple[str, ...]:
+    def outputs(self, path: Path, common: CommonOptions) -> tuple[str, ...]:
         """With no -o, and in each folder that it names, both the raster and the isochrones."""
-        lines = ".geojson" if geodesy(self.scene.terrain).on_globe else ".csv"
+        lines = ".csv" if path.exists() and not geodesy(self.scene(path, common).terrain).on_globe else ".geojson"
         chosen = []
-        for text in given or ("./",):
+        for text in common.output or ("./",):
             is_folder = "{stem}" not in Path(text).name and (
                 text.endswith("/") or not Path(text).suffix or Path(text).is_dir()
             )
             chosen += [str(Path(text) / f"{{stem}}-reach{end}") for end in (".tif", lines)] if is_folder else [text]
         return tuple(chosen)
 
-    def items(self, path: Path, options: CommonOptions) -> list[Item]:
-        return [Item(path, reads=self.scene.reads)]
-
     def run(self, task: Task) -> Outcome:
-        scene = self.scene
+        scene = self.scene(task.item.path, task.options)
         scene.check_outputs(task)
         start = scene.point(self.start, "--start")
         field = reach(

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from levelswarm.command import CommonOptions, Item, Job, Outcome, Task
+from levelswarm.command import Item, Outcome, Task
 from levelswarm.errors import InputError, NoAnswerError
 from levelswarm.steps import Step
 from pathplan.arrays import Array
-from pathplan.commands.scene import Scene
+from pathplan.commands.options import MapOptions, RuleOptions
+from pathplan.commands.scene import Scene, SceneJob
 from pathplan.files.features import read_lines, read_points
 from pathplan.files.writers import LONLAT_FORMATS, NamedRoutes, describe, figures, write_routes
 from pathplan.planning import plan_alternatives, plan_to_each
@@ -48,23 +50,23 @@ def _outcome(
     )
 
 
-class PlanJob(Job):
+class PlanJob(SceneJob):
     label = "route"
     formats = (".csv", *LONLAT_FORMATS)
 
-    def __init__(self, scene: Scene, start: str, goal: str, via: Sequence[str], count: int) -> None:
-        self.scene, self.start, self.goal, self.via, self.count = scene, start, goal, via, count
-        names_a_file = Path(goal).suffix[1:].isalpha() or Path(goal).is_file()
-        self.goal_file = Path(goal) if names_a_file else None
-        self.unreached: list[str] = []
-        if self.goal_file and (via or count > 1):
+    def __init__(
+        self, layout: MapOptions, options: RuleOptions, lonlat: bool, stops: Sequence[str], count: int
+    ) -> None:
+        """`stops` are the texts of --start, each --via and --goal."""
+        self.start, *self.via, self.goal = stops
+        names_a_file = Path(self.goal).suffix[1:].isalpha() or os.path.isfile(self.goal)  # noqa: PTH113 (never raises)
+        self.goal_file, self.count = Path(self.goal) if names_a_file else None, count
+        super().__init__(layout, options, lonlat, *filter(None, [self.goal_file]))
+        if self.goal_file and (self.via or count > 1):
             raise InputError("a file of goals cannot be combined with --via or --alternatives. Give one goal.")
 
-    def items(self, path: Path, options: CommonOptions) -> list[Item]:
-        return [Item(path, reads=(*self.scene.reads, *filter(None, [self.goal_file])))]
-
     def run(self, task: Task) -> Outcome:
-        scene, steps, filming = self.scene, [], task.wants("preview", ".gif")
+        scene, steps, filming = self.scene(task.item.path, task.options), [], task.wants("preview", ".gif")
         scene.check_outputs(task)
 
         def on_step(step: Step) -> bool | None:
@@ -80,24 +82,27 @@ class PlanJob(Job):
             "max_size": scene.max_size,
         }
         if self.goal_file:
-            routes = self._to_each(start, self.goal_file, how)
-            notes = [f"no route reaches {', '.join(self.unreached)}. Plan to one alone to see why."] * bool(
-                self.unreached
-            )
-            outcome = _outcome(scene, routes, True, steps, notes)
-            return replace(outcome, details={**outcome.details, "unreached": self.unreached})
+            routes, unreached = _to_each(scene, start, self.goal_file, how)
+            outcome = _outcome(scene, routes, True, steps, ())
+            return replace(outcome, details={**outcome.details, "unreached": unreached}, share=unreached)
         via, goal = [scene.point(text, "--via") for text in self.via], scene.point(self.goal, "--goal")
         found = plan_alternatives(scene.terrain, start, goal, scene.rules, count=self.count, via=via, **how)
         notes = [f"only {len(found)} of {self.count} routes that really differ were found."] * (len(found) < self.count)
         routes = [(f"route {number}", route) for number, route in enumerate(found, start=1)]
         return _outcome(scene, routes, self.count > 1, steps, notes)
 
-    def _to_each(self, start: Array, file: Path, how: dict[str, Any]) -> NamedRoutes:
-        goals = read_points(file, self.scene.terrain, lonlat=self.scene.lonlat)
-        names = _distinct([name for name, _ in goals], "goal")
-        found = plan_to_each(self.scene.terrain, start, [point for _, point in goals], self.scene.rules, **how)
-        self.unreached = [name for name, route in zip(names, found, strict=True) if route is None]
-        return [(name, route) for name, route in zip(names, found, strict=True) if route is not None]
+    def conclude(self, shares: Sequence[tuple[Item, Any]]) -> str:
+        if unreached := [name for _, names in shares for name in names or ()]:
+            raise NoAnswerError(f"no route reaches {', '.join(unreached)}. Plan to one alone to see what blocks it.")
+        return ""
+
+
+def _to_each(scene: Scene, start: Array, file: Path, how: dict[str, Any]) -> tuple[NamedRoutes, list[str]]:
+    """The routes to the goals in a file, and the names of those that have none."""
+    goals = read_points(file, scene.terrain, lonlat=scene.lonlat)
+    found = plan_to_each(scene.terrain, start, [point for _, point in goals], scene.rules, **how)
+    named = list(zip(_distinct([name for name, _ in goals], "goal"), found, strict=True))
+    return [(name, route) for name, route in named if route], [name for name, route in named if not route]
 
 
 def _distinct(names: Sequence[str], kind: str) -> list[str]:
@@ -108,21 +113,18 @@ def _distinct(names: Sequence[str], kind: str) -> list[str]:
     ]
 
 
-class CostJob(Job):
+class CostJob(SceneJob):
     """Writes the route again, with heights and times, only if `-o` asks for it."""
 
     label = "priced"
     previews = (".png",)
 
-    def __init__(self, scene: Scene, route: Path, options: CommonOptions) -> None:
-        self.scene, self.route = scene, route
-        self.formats = PlanJob.formats if options.output else ()
-
-    def items(self, path: Path, options: CommonOptions) -> list[Item]:
-        return [Item(path, reads=(*self.scene.reads, self.route))]
+    def __init__(self, layout: MapOptions, options: RuleOptions, lonlat: bool, route: Path, writes: bool) -> None:
+        super().__init__(layout, options, lonlat, route)
+        self.route, self.formats = route, PlanJob.formats if writes else ()
 
     def run(self, task: Task) -> Outcome:
-        scene = self.scene
+        scene = self.scene(task.item.path, task.options)
         scene.check_outputs(task)
         lines = read_lines(self.route, scene.terrain, lonlat=scene.lonlat)
         routes = []

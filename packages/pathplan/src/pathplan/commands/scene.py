@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from levelswarm.command import Task, parse_numbers
+from levelswarm.command import CommonOptions, Item, Job, Task, parse_numbers
 from levelswarm.errors import InputError
 from pathplan.arrays import Array
 from pathplan.commands.options import MapOptions, RuleOptions
@@ -22,12 +22,33 @@ from pathplan.rules import Rules, cost_name
 from pathplan.stops import from_lonlat
 
 
+class SceneJob(Job):
+    """A job on a map. It keeps the last scene, so that a map is opened once, but sends none to a worker."""
+
+    def __init__(self, layout: MapOptions, options: RuleOptions, lonlat: bool, *others: Path) -> None:
+        self.layout, self.options, self.lonlat, self.others = layout, options, lonlat, others
+        self._last: Scene | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_last": None}
+
+    def scene(self, path: Path, common: CommonOptions) -> Scene:
+        if self._last is None or self._last.path != path:
+            self._last = Scene(path, self.layout, self.options, self.lonlat, common.max_size)
+        return self._last
+
+    def items(self, path: Path, options: CommonOptions) -> list[Item]:
+        return [Item(path, reads=(*self.scene(path, options).reads, *self.others))]
+
+
+@dataclass
 class Scene:
-    def __init__(
-        self, path: Path, layout: MapOptions, options: RuleOptions, lonlat: bool, max_size: int | None
-    ) -> None:
-        self.path, self.layout, self.options, self.lonlat, self.max_size = path, layout, options, lonlat, max_size
-        self._notes: list[str] = []
+    path: Path
+    layout: MapOptions
+    options: RuleOptions
+    lonlat: bool
+    max_size: int | None
+    _notes: list[str] = field(default_factory=list)
 
     def _read(self, path: Path, **corrections: Any) -> Map:
         size = self.layout.cell_size
