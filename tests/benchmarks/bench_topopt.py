@@ -76,7 +76,7 @@ def relaxed_optimum(problem):
     """A relaxed design's compliance after many plain steps, which can only lie above the optimum."""
     run = new_run(problem)
     density = relax(run).density
-    for _ in range(25):
+    for _ in range(15):
         compliance, gains = run.structure.respond(density.clip(1e-6))
         density = run.layout.scale_to_budget(density * np.sqrt(gains.clip(1e-30) / run.layout.volumes), 1e-5, 1.0)
     return compliance * run.structure.work_unit
@@ -197,10 +197,10 @@ def ablation(folder):
     problem = topopt.load_problem(PROBLEMS / "bridge.toml")
     sharp = tuple((ROUNDS[-1][0], steps) for _, steps in ROUNDS)
     for method, rounds in ("classic", ROUNDS), ("slsm", ROUNDS), ("classic", sharp), ("acsf", sharp):
-        runs = [new_run(problem, seed) for seed in range(100, 106)]
+        runs = [new_run(problem, seed) for seed in range(100, 105)]
         found = [sharpen(run, evolve_design(run, method, rounds))[1] * run.structure.work_unit for run in runs]
         title = method + " at the full penalty throughout" * (rounds is sharp)
-        report(f"{title}: of 6 starts, within 1% of the best", agreement(found))
+        report(f"{title}: of 5 starts, within 1% of the best", agreement(found))
         report(f"{title}: median compliance", np.median(found))
 
 

@@ -46,11 +46,8 @@ def boundary_sides(mesh: Mesh, chosen: Array | tuple[Array, ...]) -> tuple[Array
     """The cells and side numbers of the outer sides that some nodes span, or that are among some listed sides."""
     cells, sides, corners = mesh.outside
     if isinstance(chosen, tuple):
-        keys = side_keys(corners, mesh.dim)
-        wanted = np.vstack([side_keys(part, mesh.dim) for part in chosen])
-        near = np.flatnonzero(np.isin(keys[:, -1], wanted[:, -1]))
-        listed = set(map(tuple, wanted.tolist()))
-        found = near[np.array([tuple(key) in listed for key in keys[near].tolist()], bool)]
+        keys = (tuple(key) for part in chosen for key in side_keys(part, mesh.dim).tolist())
+        found = np.array(sorted({mesh.outside_index[key] for key in keys if key in mesh.outside_index}), int)
     else:
         found = np.flatnonzero(np.isin(corners, chosen).all(axis=1))
     return cells[found], sides[found]

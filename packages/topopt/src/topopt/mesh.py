@@ -159,6 +159,11 @@ class Mesh:
         cells, sides = np.nonzero(self.neighbours == OUTSIDE)
         return cells, sides, self.side_nodes(cells, sides)
 
+    @cached_property
+    def outside_index(self) -> dict[tuple[int, ...], int]:
+        """Where in `outside` the side with some `side_keys` is."""
+        return {tuple(key): at for at, key in enumerate(side_keys(self.outside[2], self.dim).tolist())}
+
     def side_nodes(self, cells: Array, sides: Array) -> Array:
         """The corners of one side of each of some cells."""
         return self.cells[cells[:, None], self.sides[sides]]

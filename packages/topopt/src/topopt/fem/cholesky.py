@@ -27,7 +27,8 @@ class Cholesky:
     def __init__(self, system: System) -> None:
         self.system, self.dim = system, system.fixed.shape[1]
         self.tree = dissect(system.points, system.cells)
-        self.ranks = np.argsort(self.tree.order).astype(np.int32)[system.cells]
+        self.node_ranks = np.argsort(self.tree.order).astype(np.int32)
+        self.ranks = np.take(self.node_ranks, system.cells)
         first = self.ranks.min(axis=1)  # a cell is assembled in the front that first eliminates one of its nodes
         self.cell_order = np.argsort(first, kind="stable")
         self.cell_starts = np.searchsorted(first[self.cell_order], self.tree.starts)
@@ -67,11 +68,9 @@ class Cholesky:
 
     def substitute(self, forces: Array) -> Array:
         """The displacement, (nodes, dim), under the matrix that was last factored."""
-        moved = np.empty(forces.shape)
-        moved[self.tree.order] = _substitute(
-            self.nodes, self.node_starts, self.own, self.offsets, self.values, forces[self.tree.order] * self.free
-        )
-        return moved
+        ordered = np.take(forces, self.tree.order, axis=0) * self.free
+        moved = _substitute(self.nodes, self.node_starts, self.own, self.offsets, self.values, ordered)
+        return np.take(moved, self.node_ranks, axis=0)
 
     def solve(self, scale: Array, forces: Array, guess: Array | None, precise: bool) -> Array:
         self.factor(scale)
@@ -172,9 +171,13 @@ def _add_update(source: Array, rows: Array, panel: Array, update: Array) -> None
     """Add a child's update, whose rows keep their order in the parent."""
     width, count = len(panel), np.uint64(len(source))  # unsigned indices spare numba's test for negative ones
     for i in range(len(source)):
-        target, shift = (panel[rows[i]], 0) if rows[i] < width else (update[rows[i] - width], width)
-        for j in range(np.uint64(i), count):
-            target[np.uint64(rows[j] - shift)] += source[i, j]
+        row = rows[i]
+        if row < width:
+            for j in range(np.uint64(i), count):
+                panel[row, np.uint64(rows[j])] += source[i, j]
+        else:
+            for j in range(np.uint64(i), count):
+                update[row - width, np.uint64(rows[j] - width)] += source[i, j]
 
 
 @kernel
@@ -218,10 +221,10 @@ def _factor(
         rest = height - width
         panel = values[offsets[front] : offsets[front + 1]].reshape(width, height)
         update = stacks[slots[front] : slots[front] + rest * rest].reshape(rest, rest)
-        for i in range(width):
-            panel[i, i:].fill(0.0)
+        panel.fill(0.0)
         for i in range(rest):
-            update[i, i:].fill(0.0)
+            for j in range(np.uint64(i), np.uint64(rest)):
+                update[i, j] = 0.0
         for at in range(node_starts[front], node_starts[front + 1]):
             place[nodes[at]] = (at - node_starts[front]) * dim
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from topopt.mesh import Array
 
-_LEAF = 24  # nodes; smaller blocks cost more in bookkeeping than they save in arithmetic
+_LEAF = {2: 12, 3: 24}  # nodes; smaller blocks cost more in bookkeeping than they save in arithmetic
 _SHARES = np.array([0.5, 0.47, 0.53, 0.44, 0.56, 0.4, 0.6, 0.35, 0.65, 0.3, 0.7])
 _IMBALANCE = (_SHARES * (1 - _SHARES))[:, None] ** -1.5
 
@@ -31,7 +31,7 @@ def dissect(points: Array, cells: Array) -> Dissection:
 
     def split(nodes: Array, depth: int) -> int:
         children = (-1, -1)
-        if len(nodes) > _LEAF:
+        if len(nodes) > _LEAF[points.shape[1]]:
             here, reach = points[nodes], lowest[nodes]
             axis, level = _best_plane(here, reach)
             below, beyond = here[:, axis] < level, reach[:, axis] >= level

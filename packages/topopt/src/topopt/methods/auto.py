@@ -51,10 +51,10 @@ def _schedules(run: Run) -> list[Schedule]:
     if not run.is_plain:  # weight favours members thinner than a cell, which only a steep penalty makes solid
         return [Schedule(70, first=1.2, last=last, exponent=0.4, momentum=0.3, move=0.15) for last in (3.0, 7.0)]
     if mesh.cells.shape[1] == 4 and mesh.dim == 3:  # a node has some twenty tetrahedra, so the densities settle sooner
-        return [Schedule(20, first=1.7, smoothing=0.7)]
+        return [Schedule(16, first=1.8, smoothing=0.7)]
     slow = Schedule(42, smoothing=0.9 if mesh.dim == 2 else 0.6)
     # Which members survive is worth about 1%. Where steps are cheap, a start that commits less to them is tried too.
-    fresh = Schedule(32 if mesh.dim == 2 else 45, first=2.1, last=2.9, smoothing=0.65, blend=0.9)
+    fresh = Schedule(30 if mesh.dim == 2 else 45, first=2.1, last=2.9, smoothing=0.65, blend=0.9)
     return [slow, fresh] if len(mesh.cells) <= _FEW_CELLS else [slow]
 
 

@@ -13,7 +13,7 @@ from topopt.rules.layout import Layout
 from topopt.structure import Response
 
 _STEPS = 16
-_PATIENCE = 5
+_PATIENCE = 4
 
 
 class _CrispModel:
@@ -66,6 +66,8 @@ def sharpen(run: Run, density: Array) -> tuple[Array, float]:
         return run.report("level set", step.index, _STEPS, step.objective or 0.0, (step.state < 0).astype(float))
 
     steps = 0 if run.stopped else _STEPS
-    result = evolve(_CrispModel(run), start, space, max_steps=steps, patience=_PATIENCE, rng=0, on_step=report)
+    result = evolve(
+        _CrispModel(run), start, space, max_steps=steps, tol=3e-4, patience=_PATIENCE, rng=0, on_step=report
+    )
     run.stop = run.stop if run.stopped else result.stop
     return result.phi < 0, result.energy

@@ -11,7 +11,7 @@ from topopt.mesh import Array
 from topopt.rules.layout import Layout
 from topopt.structure import VOID, Response, Structure
 
-_NEGLIGIBLE = 0.02  # a density whose cell is left out of the equations
+_NEGLIGIBLE = 0.06  # a density whose cell is left out of the equations
 
 
 @dataclass(eq=False)

@@ -186,11 +186,10 @@ def _check_one_body(cards: list[Card]) -> None:
 
 def _node_table(card: Card) -> Array:
     card.allow("NSET", "INPUT", SYSTEM=("R",))
-    rows = card.rows()
     try:
-        table = np.array(rows, float)[:, :4]
+        table = np.loadtxt(card.text.splitlines(), delimiter=",", comments=None, ndmin=2)[:, :4]
     except ValueError:  # rows of several lengths, blanks, or Fortran's exponents
-        table = np.array([[card.number(row, at, 0) for at in range(4)] for row in rows])
+        table = np.array([[card.number(row, at, 0) for at in range(4)] for row in card.rows()])
     if not np.isfinite(table).all():
         raise card.error("has a coordinate that is not a finite number.")
     return np.pad(table, [(0, 0), (0, 4 - table.shape[1])])

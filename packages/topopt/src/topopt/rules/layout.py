@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from levelswarm.errors import InputError, NoAnswerError
 from topopt.fem.elements import cell_volumes
@@ -61,12 +62,16 @@ class Layout:
         return self.ties.most(self.balls.around(cells) if self.balls else cells) & self.allowed
 
     @cached_property
+    def _to_nodes(self) -> sparse.csc_array:
+        return self.mesh.incidence.T
+
+    @cached_property
     def _node_volumes(self) -> Array:
-        return self.mesh.incidence.T @ self.volumes
+        return self._to_nodes @ self.volumes
 
     def smooth(self, values: Array, weight: float = 1.0) -> Array:
         """Move `weight` of the way to the mean over each cell's corners, which no checkerboard survives."""
-        at_nodes = self.mesh.incidence.T @ (values * self.volumes) / self._node_volumes
+        at_nodes = self._to_nodes @ (values * self.volumes) / self._node_volumes
         return self.ties.mean(weight * (self.mesh.incidence @ at_nodes) + (1 - weight) * values)
 
     def scale_to_budget(self, wanted: Array, low: Array | float, high: Array | float) -> Array:
@@ -74,15 +79,16 @@ class Layout:
         low, high = (np.clip(limit, self.kept, self.allowed) for limit in (low, high))
         wanted = wanted / wanted.mean()
 
+        @cache
         def excess(power: float) -> float:
-            return float(np.clip(wanted * np.exp(power), low, high) @ self.volumes) - self.budget
+            return float(np.minimum(np.maximum(wanted * math.exp(power), low), high) @ self.volumes) - self.budget
 
-        if excess(-60) >= 0:
+        bracket = (-2, 2) if excess(-2) < 0 < excess(2) else (-60, 60)
+        if excess(bracket[0]) >= 0:
             return low
-        if excess(60) <= 0:
+        if excess(bracket[1]) <= 0:
             return high
-        bracket = (-3, 3) if excess(-3) < 0 < excess(3) else (-60, 60)
-        return np.clip(wanted * np.exp(optimize.brentq(excess, *bracket, xtol=1e-7)), low, high)
+        return np.clip(wanted * math.exp(optimize.brentq(excess, *bracket, xtol=1e-6)), low, high)
 
     def most_of(self, worth: Array) -> float:
         """The largest Σ density × worth over all densities that fit the budget, the kept regions and the ties."""
