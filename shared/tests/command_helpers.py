@@ -50,7 +50,7 @@ class CountJob(Job):
 
     def run(self, task):
         words = task.item.path.read_text().split()
-        log(task.item.path)
+        log(task)
         misbehave(words, task)
         stopped = task.on_step(Step(1))
         ignored = self.ignored.read_text().split() if self.ignored else []
@@ -114,9 +114,10 @@ def hold(task):
     wait_for(lambda: Path("go").exists() or (task and task.on_step(Step(0))))
 
 
-def log(path):
+def log(task):
     blas = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
-    entry = {"name": path.name, "pid": os.getpid(), "threads": numba.get_num_threads(), "blas": max(blas, default=1)}
+    entry = {"name": task.item.path.name, "resume": task.options.resume, "pid": os.getpid()}
+    entry |= {"threads": numba.get_num_threads(), "blas": max(blas, default=1)}
     with Path("log").open("a") as file:
         file.write(json.dumps(entry) + "\n")
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from levelswarm import InputError, __version__
 from levelswarm.command import parse_numbers
-from levelswarm.command.inputs import distinct_stems
+from levelswarm.command.inputs import distinct_stems, list_inputs
 
 
 @pytest.fixture(autouse=True)
@@ -158,6 +158,14 @@ def test_patterns(inputs, expected):
         Path(name).write_text("a")
     assert run(f"{inputs} -o out").exit_code == 0
     assert sorted(runs()) == expected
+
+
+@pytest.mark.parametrize("given", ["store", "store/*", "store/**", "store/**/*.zarr", "store/a.ome.zarr"])
+def test_a_zarr_folder_is_one_input(given):
+    Path("store/a.ome.zarr/labels.zarr").mkdir(parents=True)
+    Path("store/a.ome.zarr/thumbnail.png").touch()
+    Path("store/folder.png").mkdir()
+    assert list_inputs([Path(given)], (".png", ".zarr")) == [Path("store/a.ome.zarr")]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

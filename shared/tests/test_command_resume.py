@@ -162,9 +162,10 @@ def test_digests_of_folders_large_files_and_pipes(monkeypatch):
     Path("in/01.txt").write_text("other")
     assert digests.digest_input(Path("in")) != before
     monkeypatch.setattr(digests, "_LARGE", 1)
-    before = digests.digest_input(Path("in/01.txt"))
-    os.utime("in/01.txt", (0, 0))
-    assert digests.digest_input(Path("in/01.txt")) != before
+    for date, path in enumerate([Path("in/01.txt"), Path("in")]):
+        before = digests.digest_input(path)
+        os.utime("in/01.txt", (date, date))
+        assert digests.digest_input(path) != before
     os.mkfifo("pipe")
     assert digests.digest_input(Path("pipe")) is None
 

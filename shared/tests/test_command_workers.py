@@ -78,6 +78,7 @@ def test_a_slow_batch_moves_to_workers(monkeypatch, tick, here, calls):
     assert run("in -o out --jobs 2").exit_code == 0
     assert contents("out") == expected
     assert (runs("pid").count(os.getpid()), len(runs())) == (here, calls)
+    assert sum(runs("resume")) == calls - 6  # the second try may meet the first's checkpoint
 
 
 def test_an_input_that_kills_its_worker_fails_alone():

@@ -91,7 +91,8 @@ class Attempt:
             return stopped
 
         start = time.perf_counter()
-        task = Task(work.item, self.options, by_output(targets), watch)
+        options = replace(self.options, resume=True) if work.begun else self.options
+        task = Task(work.item, options, by_output(targets), watch)
         outcome = self.job.run(task)
         if stopped:
             outcome = replace(outcome, stop="interrupted")

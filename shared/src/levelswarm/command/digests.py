@@ -30,7 +30,7 @@ def digest_file(path: Path) -> str | None:
 def digest_input(path: Path) -> str | None:
     """What changes when an input file or folder does; None if that cannot be known.
 
-    A large file counts by its size and date, since a job may need only a window of it.
+    A large one counts by sizes and dates, since a job may need only a window of it.
     """
     try:
         status = path.stat()
@@ -39,10 +39,20 @@ def digest_input(path: Path) -> str | None:
     except OSError:
         return None
     if stat.S_ISDIR(status.st_mode):
-        files = sorted(Path(folder, name).relative_to(path) for folder, _, names in os.walk(path) for name in names)
-        parts = {file.as_posix(): digest_input(path / file) for file in files if not _is_ours(file)}
-        return None if None in parts.values() else digest(parts)
+        try:
+            return _digest_folder(path)
+        except OSError:
+            return None
     return digest(status.st_size, status.st_mtime_ns) if status.st_size > _LARGE else digest_file(path)
+
+
+def _digest_folder(path: Path) -> str | None:
+    found = sorted(Path(folder, name).relative_to(path) for folder, _, names in os.walk(path) for name in names)
+    statuses = {file.as_posix(): (path / file).stat() for file in found if not _is_ours(file)}
+    if sum(status.st_size for status in statuses.values()) > _LARGE:
+        return digest({name: (status.st_size, status.st_mtime_ns) for name, status in statuses.items()})
+    parts = {name: digest_file(path / name) for name in statuses}
+    return None if None in parts.values() else digest(parts)
 
 
 def _is_ours(file: Path) -> bool:

@@ -77,6 +77,7 @@ class Dispatch:
                 try:
                     ending = self._run(work, clock, start + WORTHWHILE if movable else None)
                 except _Outgrown:
+                    self._plan.work[index] = replace(work, begun=True)
                     return index
                 # The first item also pays for imports and for loading kernels, so it says little about the others.
                 expected = (clock() - start) * (self._count - index - 1 if index else 1)

@@ -40,7 +40,16 @@ def _expanded(path: Path, suffixes: tuple[str, ...]) -> list[Path]:
     """A pattern without a match stays as it is, to fail alone as a missing file does."""
     if is_pattern(path) and not os.path.lexists(path):
         return _matches(path, suffixes) or [path]
-    return _files_in(path, suffixes) if suffixes and os.path.isdir(path) else [path]  # noqa: PTH112 (never raises)
+    return _files_in(path, suffixes) if suffixes and _holds_inputs(path) else [path]
+
+
+def _holds_inputs(path: Path) -> bool:
+    return os.path.isdir(path) and not _is_store(path)  # noqa: PTH112 (never raises)
+
+
+def _is_store(path: Path) -> bool:
+    """Whether the name is that of a folder which is one input."""
+    return path.suffix.lower() == ".zarr"
 
 
 def _matches(pattern: Path, suffixes: tuple[str, ...]) -> list[Path]:
@@ -51,7 +60,9 @@ def _matches(pattern: Path, suffixes: tuple[str, ...]) -> list[Path]:
         return matches
     files = []
     for path in matches:
-        if path.is_dir():
+        if any(map(_is_store, path.parents)) and ".zarr" not in str(pattern.parent).lower():
+            continue
+        if _holds_inputs(path):
             files += _known_files_in(path, suffixes)
         elif not pattern.name.endswith("*") or path.name.lower().endswith(suffixes):
             files.append(path)
@@ -89,7 +100,7 @@ def _known_files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
     return [
         path
         for path in sorted(folder.iterdir())
-        if path.name.lower().endswith(suffixes) and not path.name.startswith(".") and not path.is_dir()
+        if path.name.lower().endswith(suffixes) and not path.name.startswith(".") and not _holds_inputs(path)
     ]
 
 

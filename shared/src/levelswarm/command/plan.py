@@ -16,11 +16,15 @@ from levelswarm.errors import InputError
 
 @dataclass(frozen=True, slots=True)
 class Work:
-    """An item, the stem of its outputs, and its place among the parts of its input."""
+    """An item, the stem of its outputs, and its place among the parts of its input.
+
+    With `begun`, this run has worked on it already, so that a job may go on from a checkpoint that it left.
+    """
 
     item: Item
     stem: str
     number: int
+    begun: bool = False
 
     @property
     def name(self) -> str:
