@@ -239,3 +239,13 @@ def test_a_foreign_or_damaged_checkpoint_is_refused(tmp_path):
     (tmp_path / "1.npz").write_bytes(b"PK")
     with pytest.raises(InputError, match="damaged"):
         topopt.optimize(cantilever(), checkpoint=tmp_path)
+
+
+def test_a_least_size_below_one_cell_changes_nothing(designs):
+    np.testing.assert_array_equal(topopt.optimize(cantilever((40, 20), min_size=0.9)).density, designs["auto"].density)
+
+
+def test_extrusion_along_a_beam_gives_one_solid_bar():
+    solid = image(topopt.optimize(cantilever(extrude="x")))
+    assert (solid == solid[0]).all()
+    assert (solid[0].sum(), ndimage.label(solid)[1]) == (6, 1)

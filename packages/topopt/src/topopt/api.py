@@ -70,7 +70,7 @@ def optimize(
     bound = bound and float(bound * run.structure.work_unit)
     grey = [objective for stage, objective in run.history if stage != "level set"]
     if not run.stopped and not problem.mechanism and design.objective > 1.5 * grey[-1]:
-        notes.append("the best members are thinner than a cell. A finer mesh, or more volume, would do far better.")
+        notes.append("the best members are thinner than the cells or the rules allow. Refine the mesh, or add volume.")
     return replace(design, lower_bound=bound, stop=run.stop, history=tuple(run.history), notes=tuple(notes))
 
 

@@ -118,6 +118,11 @@ class Mesh:
         return float(np.ptp(self.points, axis=0).max())
 
     @cached_property
+    def cell_size(self) -> float:
+        """The length of a typical cell's edge."""
+        return float(np.median(np.linalg.norm(self.points[self.cells[:, 0]] - self.points[self.cells[:, 1]], axis=1)))
+
+    @cached_property
     def incidence(self) -> sparse.csr_array:
         """Takes node values to their mean over each cell's distinct corners."""
         count, corners = self.cells.shape

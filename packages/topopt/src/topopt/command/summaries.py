@@ -118,14 +118,13 @@ def problem_summary(problem: Problem) -> str:
 
 def mesh_details(mesh: Mesh) -> dict[str, Any]:
     volumes = cell_volumes(mesh)
-    edges = np.linalg.norm(mesh.points[mesh.cells[:, 0]] - mesh.points[mesh.cells[:, 1]], axis=1)
     return {
         "dimension": mesh.dim,
         "nodes": len(mesh.points),
         "cells": {kind: len(cells) for kind, cells, _ in mesh.blocks()},
         "bounds": bounds(mesh),
         "volume": volumes.sum(),
-        "cell_size": np.median(edges),
+        "cell_size": mesh.cell_size,
         "groups": {
             name: {
                 "nodes": len(group.nodes),

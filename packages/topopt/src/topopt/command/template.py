@@ -51,10 +51,9 @@ def problem_template(mesh: Mesh, source: Path, target: Path, cell_size: float | 
     """It holds one end of the mesh and loads the other, unless groups are named like supports and loads."""
     along = int(np.ptp(mesh.points, axis=0).argmax())
     reach = (mesh.points[:, along] - mesh.points[:, along].min()) / mesh.extent
-    size = np.median(np.linalg.norm(mesh.points[mesh.cells[:, 0]] - mesh.points[mesh.cells[:, 1]], axis=1))
     held = np.flatnonzero(reach < 1e-6)
     if np.linalg.matrix_rank(mesh.points[held] - mesh.points[held[0]], 1e-6 * mesh.extent) < mesh.dim - 1:
-        held = np.flatnonzero(reach <= 2 * size / mesh.extent)
+        held = np.flatnonzero(reach <= 2 * mesh.cell_size / mesh.extent)
     far = np.flatnonzero(reach > 1 - 1e-6)
     tip = far[[np.linalg.norm(mesh.points[far] - mesh.points[far].mean(axis=0), axis=1).argmin()]]
     force = -1000 * mesh.axes[1 if along != 1 else 0][: bounds(mesh).shape[1]]
@@ -66,7 +65,7 @@ def problem_template(mesh: Mesh, source: Path, target: Path, cell_size: float | 
         summary="\n".join("# " + "".join(filter(str.isprintable, line)) for line in mesh_summary(mesh)),
         mesh=json.dumps(name.as_posix(), ensure_ascii=False),
         cell_size=f"\ncell_size = {cell_size!r}" if cell_size else "",
-        size=4 * size,
+        size=4 * mesh.cell_size,
         thickness="thickness = 1.0\n" * (mesh.dim == 2),
         support=_named(mesh, _SUPPORT_WORDS) or f"box = {as_box(bounds(mesh, held))}",
         letters="xyz"[: len(force)],

@@ -22,7 +22,10 @@ def auto(run: Run, relaxed: Array) -> Array:
         designs.append(sharpen(run, density))
         if run.stopped:
             break
-    return min(designs, key=lambda design: design[1] * _boundary(run, design[0]) ** _BOUNDARY_PRICE)[0]
+    merits = [
+        objective * _boundary(run, solid) ** np.copysign(_BOUNDARY_PRICE, objective) for solid, objective in designs
+    ]
+    return designs[int(np.argmin(merits))][0]
 
 
 def _uneven(run: Run, relaxed: Array) -> Array:
@@ -47,7 +50,10 @@ def _candidates(run: Run, relaxed: Array) -> Iterator[Array]:
 def _schedules(run: Run) -> list[Schedule]:
     mesh = run.layout.mesh
     if run.layout.problem.mechanism:
-        return [Schedule(120, first=2.5, last=3.0, smoothing=1.0, exponent=0.3, momentum=0.3, move=0.1)]
+        # A soft start can settle for a stiff input that leaves the output alone; a low first penalty avoids that.
+        return [
+            Schedule(110, first, last=3.0, smoothing=1.0, exponent=0.3, momentum=0.3, move=0.1) for first in (2.5, 1.2)
+        ]
     if not run.is_plain:  # weight favours members thinner than a cell, which only a steep penalty makes solid
         return [Schedule(70, first=1.2, last=last, exponent=0.4, momentum=0.3, move=0.15) for last in (3.0, 7.0)]
     if mesh.cells.shape[1] == 4 and mesh.dim == 3:  # a node has some twenty tetrahedra, so the densities settle sooner

@@ -17,7 +17,7 @@ _RADIUS = 1.5  # cells
 def simp(run: Run) -> Array:
     """Optimality criteria with a sensitivity filter, from uniform grey until no density moves by 0.01."""
     layout, mesh = run.layout, run.layout.mesh
-    radius = _RADIUS * np.median(np.linalg.norm(mesh.points[mesh.cells[:, 0]] - mesh.points[mesh.cells[:, 1]], axis=1))
+    radius = _RADIUS * mesh.cell_size
     tree = spatial.KDTree(mesh.centres)
     cone = tree.sparse_distance_matrix(tree, radius, output_type="coo_matrix").tocsr()
     cone.data = radius - cone.data

@@ -45,7 +45,7 @@ def kind_of(path: Path) -> str:
             start = file.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     except OSError as error:
         raise InputError(f"{path}: it cannot be read: {error.strerror}.") from error
-    if re.match(rb"\*[*A-Za-z ]", start) or (start and path.suffix.lower() == ".inp" and b"*" in start):
+    if re.match(rb"\*[*A-Za-z ]", start) or (path.suffix.lower() == ".inp" and (b"*" in start or not start)):
         return "abaqus"
     if start.startswith(b"ISO-10303-21"):
         return "step"

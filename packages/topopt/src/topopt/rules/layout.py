@@ -42,9 +42,10 @@ class Layout:
             raise InputError("symmetry or extrusion ties a kept solid to a kept void. Change one of them.")
         self._check_fits(self.kept, "the kept solids")
         self.anchors = Anchors(problem, self.allowed)
-        self.size = float(rounded((problem.min_size or 0) / problem.mesh.extent))
+        size, cell = float(rounded((problem.min_size or 0) / problem.mesh.extent)), self.mesh.cell_size
+        size = max(size, 2 * cell) if size > 1.001 * cell else 0  # a smaller ball would hold one cell and mean nothing
         held = [support.nodes for support in problem.supports]
-        self.balls = Balls(self.mesh, self.size, ~self.allowed, problem.loaded, held) if self.size else None
+        self.balls = Balls(self.mesh, size, ~self.allowed, problem.loaded, held) if size else None
         self.floor = self.kept
         if self.balls:
             self.floor = self._thickened(self.kept | (self.mesh.cells_at(problem.loaded) & self.allowed))
@@ -132,9 +133,11 @@ class Layout:
     def _skeleton(self, needed: Array, priority: Array) -> Array:
         """Few cells that join the needed ones: through the densest cells if the budget allows, or else directly."""
         densest = self._fill(priority, self.floor, self.allowed & np.isfinite(priority))
-        for detour in 0.05, 1.0:
+        middle = self.mesh.points[self.problem.loaded].mean(axis=0) if len(self.problem.loaded) else 0.5
+        closest = self.floor | self.ties.most(self.anchors.best(-np.linalg.norm(self.mesh.centres - middle, axis=1)))
+        for detour, ends in (0.05, needed), (1.0, needed), (1.0, closest):
             costs = np.where(self.allowed, self.volumes * np.where(densest, detour, 1), np.inf)
-            if self._fits(cells := self._thickened(join_all(self.mesh, costs, needed) & ~needed) | needed):
+            if self._fits(cells := self._thickened(join_all(self.mesh, costs, ends) & ~ends) | ends):
                 return cells
         raise NoAnswerError(
             "the volume budget is too small to join the loads to the supports. Raise it, or refine the mesh."
