@@ -13,6 +13,7 @@ import numpy as np
 from harness import DATA, have_data, report, timed
 
 import qpat
+from qpat.problem import make_problem
 
 PUBLIC = ("paper51", "limited25", "three192")
 REAL_SETUP = {
@@ -94,6 +95,15 @@ def random_inclusions(kind, rng):
         yield shape | {"mua_per_mm": float(mua)}
 
 
+def least_deviation(path):
+    """The Cramér-Rao bound on the last inclusion's relative error, were everything else about the phantom known."""
+    scan = qpat.read_scan(path)
+    problem = make_problem(scan, qpat.read_setup(path.with_suffix(".setup.toml")), scan.signals[:, :, 0, 0])
+    with np.load(path.with_suffix(".truth.npz")) as truth:
+        mua, last = truth["mua"], truth["labels"] == truth["labels"].max()
+    return 1 / np.linalg.norm(problem.sound.forward(problem.shine(mua).push(last * mua)))
+
+
 def bench_public():
     for name in PUBLIC:
         compare(public(name), sharp=True)
@@ -113,6 +123,9 @@ def bench_fresh():
             source.write_text(text.replace("seed = ", f"seed = {seed}"))
             make(source, Path(folder))
             compare(Path(folder, f"{kind}-{scan}.hdf5"), sharp=kind == "sharp")
+            if kind == "vessels":
+                least = least_deviation(Path(folder, f"{kind}-{scan}.hdf5"))
+                report(f"{kind}-{scan}: noise in the weak vessel's mean, outline known", least)
 
 
 def bench_speed():

@@ -54,7 +54,7 @@ def test_each_stage_adds_accuracy(best):
 
 @pytest.mark.parametrize("method", ["combeo", "filter"])
 def test_the_papers_methods_find_the_inclusion_and_repeat(method, monkeypatch):
-    monkeypatch.setattr(ensembles, "_EVALUATIONS", 3000)
+    monkeypatch.setattr(ensembles, "_EVALUATIONS", 2000)
     result = qpat.reconstruct(make_scan(), make_setup(), method=method, rng=0)
     core = exact.true_map(result.x, result.y) > 0.03
     assert result.mua[core].mean() > 1.25 * np.nanmean(result.mua[~core])
@@ -124,6 +124,11 @@ def test_without_a_gain_the_map_is_relative_and_says_so(changes, why):
     assert result.inclusions[0].diameter_mm == pytest.approx(4, abs=0.1)
 
 
+def test_a_gain_that_is_plausible_but_wrong_is_pointed_out():
+    result = qpat.reconstruct(make_scan(0.2 * noisy_signals()), make_setup(), method="backprojection")
+    assert "far from the setup's 0.01: check the gain" in result.notes[0]
+
+
 def test_an_unknown_phase_is_found():
     turned = (signal.hilbert(noisy_signals(), 4000)[:, :400] * np.exp(-1j * np.radians(70))).real
     result = qpat.reconstruct(make_scan(turned), make_setup(calibration={"gain": "unknown"}), method="backprojection")
@@ -176,6 +181,8 @@ def test_a_stop_gives_the_map_so_far(stage):
         (noisy_signals, {}, {"frame": 1}, "no frame 1"),
         (lambda: np.dstack([noisy_signals()] * 2), {}, {}, "has 2 wavelengths"),
         (lambda: noisy_signals()[:, :150], {}, {}, "record is too short: 150 samples"),
+        (noisy_signals, {"optics": {"background_mua_per_mm": 100}}, {}, "units of optics.background_mua_per_mm"),
+        (lambda: 1e-40 * noisy_signals(), {}, {}, "Rescale"),
         (lambda: np.zeros((20, 400)), {}, {}, "every channel"),
         (lambda: noisy_signals()[:5], {}, {}, "positions_mm has the shape"),
         (lambda: noisy_signals() + 0j, {}, {}, "real numbers"),

@@ -56,7 +56,13 @@ def domain_mesh(domain: Domain, spacing: Callable[[float], float]) -> Mesh:
 def light_mesh(setup: Setup, finer: float = 1.0) -> Mesh:
     """A mesh that resolves the object, and the depth to which light enters it."""
     depth = np.sqrt(setup.optics.kappa_mm / setup.optics.background_mua_per_mm)
-    return domain_mesh(setup.domain, lambda extent: float(np.clip(depth / 10, extent / 160, extent / 64)) / finer)
+    mesh = domain_mesh(setup.domain, lambda extent: float(np.clip(depth / 10, extent / 160, extent / 64)) / finer)
+    if depth < mesh.extent / 100:
+        raise InputError(
+            f"light would enter only {depth:.2g} mm into an object of {mesh.extent:.3g} mm. Check the units of "
+            "optics.background_mua_per_mm and optics.kappa_mm, or take a smaller domain."
+        )
+    return mesh
 
 
 def make_light(setup: Setup, mesh: Mesh, pixel: float) -> Light:

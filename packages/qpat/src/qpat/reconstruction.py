@@ -121,6 +121,9 @@ def _result(problem: Problem, estimate: Estimate, nm: float | None, notes: list[
     misfit = rms(residual)
     if misfit > POOR_FIT:
         notes = [*notes, _misfit_note(misfit, estimate.parameters["model"])]
+    ground, guess = float(np.median(lighting.mua[inside])), problem.setup.optics.background_mua_per_mm
+    if not relative and not guess / 3 < ground < 3 * guess:
+        notes = [f"the map's median μa is {ground:.2g}/mm, far from the setup's {guess:g}: check the gain", *notes]
 
     def scale(image: Array) -> float:
         return 1 / (float(np.abs(image[inside]).max()) or 1) if relative else 1.0
@@ -163,7 +166,7 @@ def _result(problem: Problem, estimate: Estimate, nm: float | None, notes: list[
 
 
 def _misfit_note(misfit: float, model: str) -> str:
-    remedy = "Check the speed of sound, the delay, the detectors' response and the object's outline"
+    remedy = "Check the gain, the speed of sound, the delay, the detectors' response and the object's outline"
     return (
         f"the residual is {misfit:.1f} times the noise, so the model does not fit and the error bars are too small. "
         + (remedy if model in ("shapes", "pixels") else "This method is coarse: try auto")

@@ -71,6 +71,8 @@ def make_record(signals: Array, rate: float, arrival: Array, passed: Array, skip
     quiet = slice(0, max(int(0.9 * (first.min() - start)), 0))
     live = _live_channels(window, quiet)
     window, notes = window[live], [] if live.all() else [_dead_note(live)]
+    if not 1e-18 < (peak := np.abs(window).max()) < 1e18:
+        raise InputError(f"the signals peak at {peak:.1e}, beyond what single precision can square. Rescale them.")
     noise, drifts = _noise(window, quiet)
     if drifts and quiet.stop >= _LEAST_QUIET:
         notes.append("the signals have an offset or a drift, which is projected out")

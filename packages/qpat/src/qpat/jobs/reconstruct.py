@@ -45,7 +45,7 @@ class ReconstructJob(Job):
             for frame in frames:
                 parts = [_wavelength_name(stored, index)] if len(wavelengths) > 1 else []
                 parts += [f"frame{frame:0{len(str(stored.shape[3] - 1))}d}"] if len(frames) > 1 else []
-                items.append(Item(path, "_".join(parts), reads=self.reads, key=(stored, index, frame)))
+                items.append(Item(path, "_".join(parts), reads=self.reads, key=(index, frame)))
         return items
 
     def _wavelengths(self, stored: Stored) -> list[int]:
@@ -65,7 +65,8 @@ class ReconstructJob(Job):
         return sorted(set(self.frames or range(stored.shape[3])))
 
     def run(self, task: Task) -> Outcome:
-        stored, index, frame = task.item.key
+        index, frame = task.item.key
+        stored = open_complete(task.item.path, self.setup.scan, task.options.max_size)
         steps: list[Array] = []
 
         def on_step(step: Step) -> bool | None:

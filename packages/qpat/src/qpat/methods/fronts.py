@@ -21,7 +21,7 @@ from qpat.problem import Problem
 _TRUST = 3.0  # pixels: how far a corner that nothing holds may be thought to move
 _MOST_DETECTORS = 48  # in the preconditioner, which need not be exact
 _MOST_ITERATIONS = 8
-_TRUE_DRAWS, _DRAW_ITERATIONS = 3, 20
+_TRUE_DRAWS, _DRAW_ITERATIONS = 2, 20
 _LEAST_RAISE = 1.3  # of the variance, since one spectrum for the whole object flattens its sharpest hills
 
 

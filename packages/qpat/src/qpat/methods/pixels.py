@@ -59,7 +59,7 @@ class PixelFit:
         problem, sound = self.problem, self.problem.sound
         lit = problem.light.share * self.lighting.fluence
         reach = np.abs(self.lighting.fluence) * sound.sensitivity
-        reach = np.maximum(reach, _DIMMEST * np.median(reach[problem.inside]))
+        reach = np.maximum(reach, max(_DIMMEST * float(np.median(reach[problem.inside])), 1e-4 * float(reach.max())))
         metric = self.curvature * reach**2
         # A penalty that starts high takes the large features first, and leaves fewer streaks to undo.
         stage = max(self.rounds - self._filling, 0)

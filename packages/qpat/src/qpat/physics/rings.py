@@ -73,12 +73,14 @@ def _gather(x: Array, y: Array, detectors: Points, first: np.float32, values: Ar
     ring, beyond = np.empty(len(x), np.uint32), np.empty(len(x), np.float32)
     for detector in range(len(detectors)):
         _place(x, y, detectors[detector], first, ring, beyond)
-        pairs = np.zeros((sums.shape[1], 2))  # a ring's sum, and the part of it that belongs to the next ring
+        whole, passed = sums[detector], np.zeros(sums.shape[1], np.float32)  # the part that belongs to the next ring
         for i in range(len(x)):
-            pairs[ring[i], 0] += values[i]
-            pairs[ring[i], 1] += values[i] * beyond[i]
-        for k in range(sums.shape[1]):
-            sums[detector, k] = pairs[k, 0] - pairs[k, 1] + (pairs[k - 1, 1] if k else 0.0)
+            k, value = ring[i], values[i]
+            whole[k] += value
+            passed[k] += value * beyond[i]
+        for j in range(1, len(passed)):
+            whole[j] += passed[j - 1] - passed[j]
+        whole[0] -= passed[0]
 
 
 @kernel
