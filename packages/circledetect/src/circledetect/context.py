@@ -20,23 +20,23 @@ KIN = 4  # this many like circles show that the small ones in a large one are th
 class Context(NamedTuple):
     """The sizes of these effects, fitted together with `Weights`."""
 
-    sure: float = 0.111  # circles above this margin vouch for others
-    sibling: float = 0.201  # the most that sure circles of a like radius add
-    sibling_spread: float = 0.119  # how alike, as a share of the radius
-    sibling_half: float = 0.515  # how many of them give half of that
-    concentric: float = 0.106  # what a sure circle with the same centre adds
-    small: float = 11.13  # below this radius both shrink, since small round things are everywhere
-    stranger: float = 0.016  # against having no sibling in an image with sure circles
-    detail: float = 0.431  # against lying off-centre in another circle, as print and highlights do; less if flawless
-    covered: float = 0.27  # for the part of the rim that lies under other circles
-    shared: float = 0.86  # against the part of the rim that is another circle's
-    crowded: float = 0.304  # against its overlap with a circle that it neither holds nor lies in
-    exacter: float = 0.065  # in the order of choice only: the `exact` trait tells a coin's rim from its shadow's
+    sure: float = 0.107  # circles above this margin vouch for others
+    sibling: float = 0.208  # the most that sure circles of a like radius add
+    sibling_spread: float = 0.128  # how alike, as a share of the radius
+    sibling_half: float = 0.542  # how many of them give half of that
+    concentric: float = 0.116  # what a sure circle with the same centre adds
+    small: float = 9.5  # below this radius both shrink, since small round things are everywhere
+    stranger: float = 0.004  # against having no sibling in an image with sure circles
+    detail: float = 0.468  # against lying off-centre in another circle, as print and highlights do; less if flawless
+    covered: float = 0.204  # for the part of the rim that lies under other circles
+    shared: float = 0.871  # against the part of the rim that is another circle's
+    crowded: float = 0.276  # against its overlap with a circle that it neither holds nor lies in
+    exacter: float = 0.114  # in the order of choice only: the `exact` trait tells a coin's rim from its shadow's
 
 
 def context_bonus(shapes: Doubles, evidence: Evidence, near: Neighbours, context: Context, alone: Doubles) -> Doubles:
     """The change in each rim's margin. `alone` is the margin of those that pass on their own, and 0 for the rest."""
-    facing, flawless = evidence.facing, np.clip(5 * (evidence.exact - 0.8), 0, 0.6)
+    facing, flawless = evidence.facing, np.clip(6 * (evidence.exact - 0.86), 0, 0.6)
     bonus = (
         (flawless - 1) * context.detail * _details(shapes, facing, near, alone, np.flatnonzero(alone > context.sure))
     )

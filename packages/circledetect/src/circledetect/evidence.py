@@ -38,20 +38,20 @@ DENSE_RAYS = 20.0  # up to this radius, neighbouring rays see much the same pixe
 class Weights(NamedTuple):
     """What each trait of a rim adds to its margin. They were fitted to the benchmark's photos and drawn scenes."""
 
-    constant: float = -0.283
+    constant: float = -0.252
     share: float = 1.0  # of the rays, those in unbroken runs of edge
-    share_squared: float = -0.541
-    exact: float = 0.334  # the part of that share whose edges lie almost on the outline
-    lone: float = 1.1  # such edges outside runs, which on a large rim are independent witnesses
-    loose: float = 0.169  # all edges outside runs
-    smallness: float = -1.35  # 1 / √r
-    drift: float = -0.733  # the tilt that neighbouring rays have in common: a wrong shape, unlike noise
-    scatter: float = -0.067  # the logarithm of the RMS offset
-    oval: float = -8.51  # half the difference of the axes over their mean, where enough is seen to tell; less if large
-    busy_inside: float = -0.031  # the logarithm of the gradient inside the rim, over that on it
-    one_sided: float = -0.13  # the length of the mean of the directions that are seen
-    cut: float = 0.278  # the share outside the frame, if the rest of a large rim is exact from border to border
-    spot: float = 0.625  # the `plainness` of a small disc that is blurred, and so has the noisiest edges
+    share_squared: float = -0.577
+    exact: float = 0.345  # the part of that share whose edges lie almost on the outline
+    lone: float = 0.984  # such edges outside runs, which on a large rim are independent witnesses
+    loose: float = 0.135  # all edges outside runs
+    smallness: float = -1.45  # 1 / √r
+    drift: float = -0.755  # the tilt that neighbouring rays have in common: a wrong shape, unlike noise
+    scatter: float = -0.068  # the logarithm of the RMS offset
+    oval: float = -8.42  # half the difference of the axes over their mean, where enough is seen to tell; less if large
+    busy_inside: float = -0.037  # the logarithm of the gradient inside the rim, over that on it
+    one_sided: float = -0.156  # the length of the mean of the directions that are seen
+    cut: float = 0.248  # the share outside the frame, if the rest of a large rim is exact from border to border
+    spot: float = 0.62  # the `plainness` of a small disc that is blurred, and so has the noisiest edges
 
 
 TRAITS = len(Weights._fields)

@@ -12,8 +12,8 @@ from circledetect.pose import Pose
 from levelswarm.kernels import kernel
 
 SMOOTHING = 0.9
-SMALLEST_SIDE = 24
-GREY = 0.03  # channels that nowhere differ by more than this share of the range are one
+SMALLEST_SIDE = 40
+GREY = 0.05  # channels that nowhere differ by more than this share of the range are one
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,19 @@ def build_pyramid(image: Pixels, pose: Pose, shrink: int) -> list[Level]:
     low, high = min(float(plane.min()) for plane in planes), max(float(plane.max()) for plane in planes)
     if low == high:
         return []
-    if all(cv2.norm(planes[0], plane, cv2.NORM_INF) <= GREY * (high - low) for plane in planes[1:]):
-        planes = [planes[len(planes) // 2]]
+    tint = max((cv2.norm(planes[0], plane, cv2.NORM_INF) for plane in planes[1:]), default=0)
+    terms = 1
+    if not tint:
+        planes = planes[:1]
+    elif tint <= GREY * (high - low):
+        planes, terms = [np.add(planes[0], planes[1], dtype=np.float32) + planes[2]], 3
     planes = [np.array(pose.apply(plane), np.float32, order="C") for plane in planes]
     floor = 0.003
     if image.dtype.kind == "u":  # a step of one count in a smooth slope is not an edge
         floor = min(0.7 * shrink**2 / (high - low), 0.05)
     for plane in planes:
-        plane -= high if pose.invert else low
-        plane *= (-1 if pose.invert else 1) / (high - low)
+        plane -= terms * (high if pose.invert else low)
+        plane *= (-1 if pose.invert else 1) / (terms * (high - low))
     levels = [Level(_smooth(planes), shrink, floor)]
     while min(levels[-1].planes[0].shape) >= 2 * SMALLEST_SIDE:
         levels.append(Level(_smooth([_halve(plane) for plane in levels[-1].planes]), 2 * levels[-1].scale, floor))

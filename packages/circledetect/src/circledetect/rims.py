@@ -46,7 +46,9 @@ class Rims(NamedTuple):
 
     def magnified(self, scale: int) -> Rims:
         """The same rims in pixels `scale` times smaller. What the rays met stays in the pixels of its level."""
-        shapes = self.shapes * np.array([scale] * 5 + [1, scale, 1])
+        if scale == 1:
+            return self
+        shapes = self.shapes * np.array([scale] * 5 + [1, scale, 1], float)
         shapes[:, :2] += (scale - 1) / 2
         return Rims(shapes, self.rays)
 
