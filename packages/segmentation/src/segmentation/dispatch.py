@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,14 +27,13 @@ from segmentation.two_means import TwoMeans, usual_mu
 
 _TOPOLOGICAL = 0.5
 _EDGE_MU = 2.0
-_MAX_STEPS = 2000
+_STEPS_PER_PIXEL = 20  # of the longest side: a front may have to cross the image at a tenth of a pixel a step
 
 
 def run_method(
     picture: Picture,
     signal: Signal,
     settings: Settings,
-    radius: Callable[[], float],
     rng: np.random.Generator,
     on_step: OnStep,
 ) -> Segmentation:
@@ -57,11 +55,11 @@ def run_method(
     elif settings.method in FRONTS:
         result = _fronts(features, signal, settings, rng, on_step)
     elif settings.method in NETS:
-        result = _net(signal, settings, rng, on_step)
+        result = fit_net(signal.values, settings.method, rng=rng, on_step=on_step, max_steps=settings.max_steps)
     elif settings.method == "chan-vese":
         result = _chan_vese(signal, settings, on_step)
     else:
-        result = segment_auto(signal, radius(), smoothness=settings.smoothness, contrast=settings.contrast)
+        result = segment_auto(signal, settings)
         on_step(Step(1, 1, result.objective, result))
     return replace(result, parameters={**signal.parameters, **({"channel": ALL} if whole else {}), **result.parameters})
 
@@ -79,7 +77,7 @@ def _features(picture: Picture, signal: Signal, settings: Settings, whole: bool)
 
 
 def _chan_vese(signal: Signal, settings: Settings, on_step: OnStep) -> Segmentation:
-    mu = usual_mu(signal.values) if settings.smoothness is None else settings.smoothness
+    mu = usual_mu(signal.values, signal.noise) if settings.smoothness is None else settings.smoothness
     fit = fit_means(TwoMeans(signal.values, mu, signal.sides), on_step=on_step)
     return Segmentation(
         fit.mask,
@@ -87,7 +85,7 @@ def _chan_vese(signal: Signal, settings: Settings, on_step: OnStep) -> Segmentat
         objective=fit.energies[-1],
         lower_bound=fit.lower_bound(),
         bound_of="the Chan-Vese energy with the two means fixed",
-        parameters={"smoothness": mu, "means": [region.mean for region in fit.regions]},
+        parameters={"smoothness": mu, "means": [float(region.mean) for region in fit.regions]},
     )
 
 
@@ -102,7 +100,7 @@ def _fronts(
     mu, topological = settings.smoothness, settings.topological
     model: RegionEnergy | EdgeEnergy
     if energy == "region":
-        mu = sum(map(usual_mu, planes)) if mu is None else mu
+        mu = sum(usual_mu(plane, signal.noise) for plane in planes) if mu is None else mu
         topological = _TOPOLOGICAL if topological is None else topological
         model = RegionEnergy(features, mu, Grid(shape, signal.sides, tension=mu, topological=topological))
     else:
@@ -110,7 +108,9 @@ def _fronts(
         stopping = edge_stopping(np.stack([fill_missing(plane) for plane in planes], axis=-1), signal.sides)
         grid = Grid(shape, signal.sides, tension=mu * stopping, topological=topological)
         model = EdgeEnergy(stopping, mu, grid, grows=bool(start.mean() < 0.4))
-    result = move_fronts(model, start, settings.method, settings.max_steps or _MAX_STEPS, rng, on_step)
+    result = move_fronts(
+        model, start, settings.method, settings.max_steps or _STEPS_PER_PIXEL * max(*shape, 100), rng, on_step
+    )
     chosen = {
         "energy": energy,
         "init": init if isinstance(init, str) else "mask",
@@ -118,7 +118,3 @@ def _fronts(
         "topological": topological,
     }
     return replace(result, parameters={**chosen, **result.parameters})
-
-
-def _net(signal: Signal, settings: Settings, rng: np.random.Generator, on_step: OnStep) -> Segmentation:
-    return fit_net(signal.values, settings.method, rng=rng, on_step=on_step, max_steps=settings.max_steps)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from levelswarm.kernels import kernel, thread_map
 from levelswarm.levelset import slabs
-from segmentation.intensity import Array, Grey
+from segmentation.intensity import Array, Grey, pointwise
 
 Taps = tuple[NDArray[np.uint32], Grey]
 """For each cell of the result along one axis, the cells that it draws on and their weights."""
@@ -22,7 +22,7 @@ _WIDE = 3.0  # a Gaussian wider than this many cells is applied on a coarser gri
 
 def blur(values: Array, sigma: ArrayLike) -> Grey:
     """A Gaussian mean, mirrored at the border. `sigma` is in cells: one number, or one for each axis."""
-    sigmas = np.broadcast_to(sigma, values.ndim)
+    sigmas = np.full(values.ndim, sigma)
     if sigmas.max() <= _WIDE:
         return resample(values, values.shape, sigmas)
     # Half of the variance comes on the way down and half on the way up.
@@ -34,7 +34,7 @@ def blur(values: Array, sigma: ArrayLike) -> Grey:
 
 def resample(values: Array, shape: Sequence[int], sigma: ArrayLike = 0.0) -> Grey:
     """The values on another grid over the same extent: a Gaussian mean of `sigma` old cells, or linear if that is 0."""
-    sigmas = np.broadcast_to(sigma, values.ndim).tolist()
+    sigmas = np.full(values.ndim, sigma).tolist()
     return _apply(values, [_mean_taps(*axis) for axis in zip(values.shape, shape, sigmas, strict=True)], False)
 
 
@@ -46,31 +46,39 @@ def shrink(values: Array, shape: Sequence[int]) -> Grey:
 
 def dilate(values: Array, reach: ArrayLike) -> Grey:
     """The largest value within a box that reaches this many cells each way, rounded."""
-    reaches = np.rint(np.broadcast_to(reach, values.ndim)).astype(int).tolist()
+    reaches = np.rint(np.full(values.ndim, reach)).astype(int).tolist()
     return _apply(values, [_box_taps(*axis) for axis in zip(values.shape, reaches, strict=True)], True)
+
+
+def gradient(values: Array, sides: tuple[float, ...]) -> Array:
+    """Central differences, stacked along a new first axis. They are 0 along an axis of one cell."""
+    flat = np.zeros_like(values)
+    return np.array(
+        [np.gradient(values, float(side), axis=a) if values.shape[a] > 1 else flat for a, side in enumerate(sides)]
+    )
 
 
 def fill_missing(values: Grey) -> Grey:
     """The values with each NaN replaced by a mean of the nearest known ones. At least one must be known."""
-    missing = np.isnan(values)
-    if not missing.any():
+    if not any(thread_map(lambda rows: np.isnan(values[rows].min()), slabs(values.shape))):
         return values
+    missing = np.isnan(values)
     half = [math.ceil(size / 2) for size in values.shape]
     with np.errstate(invalid="ignore"):
         coarse = resample(np.nan_to_num(values), half, 1.0) / resample(~missing, half, 1.0)
     return np.where(missing, resample(fill_missing(coarse), values.shape), values)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _mean_taps(old: int, new: int, sigma: float) -> Taps | None:
     if old == new and sigma < _NARROW:
         return None
     centres = (np.arange(new)[:, None] + 0.5) * old / new - 0.5
     reach = 3 * sigma if sigma >= _NARROW else 0.5
     cells = np.floor(centres) + np.arange(-math.ceil(reach) + (old != new), math.ceil(reach) + 1)
-    offsets = np.abs(cells - centres)
+    offsets = np.abs(cells - centres)[: 1 if old == new else new]  # on one grid, every cell has the same weights
     weights = np.exp(-0.5 * (offsets / sigma) ** 2) if sigma >= _NARROW else 1 - offsets
-    return _mirror(cells, old), (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    return _mirror(cells, old), np.full(cells.shape, weights / weights.sum(axis=1, keepdims=True), np.float32)
 
 
 def _box_taps(size: int, reach: int) -> Taps | None:
@@ -79,12 +87,13 @@ def _box_taps(size: int, reach: int) -> Taps | None:
 
 
 def _mirror(cells: Array, size: int) -> NDArray[np.uint32]:
-    folded = cells.astype(np.int64) % (2 * size)
+    folded = cells.astype(np.int32) % (2 * size)
     return np.minimum(folded, 2 * size - 1 - folded).astype(np.uint32)
 
 
 def _apply(values: Array, taps: list[Taps | None], largest: bool) -> Grey:
-    values = np.require(values, np.float32, ["C", "W", "E"])
+    if values.dtype != np.float32 or not (values.flags.c_contiguous and values.flags.writeable):
+        values = pointwise(lambda part: part.astype(np.float32), values)
     shape = [size if axis is None else len(axis[0]) for size, axis in zip(values.shape, taps, strict=True)]
     result = np.empty(shape, np.float32)
 

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from levelswarm.kernels import kernel
-from segmentation.intensity import Array, Grey, Mask
-
-Labels = NDArray[np.int32]
+from segmentation.intensity import Array, Grey, Labels, Mask
 
 
 def flood(height: Grey, mask: Mask, depth: float, share: float) -> Labels:

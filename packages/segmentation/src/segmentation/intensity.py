@@ -15,17 +15,26 @@ from levelswarm.levelset import slabs
 Array = NDArray[Any]
 Grey = NDArray[np.float32]
 Mask = NDArray[np.bool_]
+Labels = NDArray[np.int32]
 
 
 def by_slabs(shape: tuple[int, ...], dtype: type, compute: Callable[[slice], Array]) -> Array:
     """An array filled slab by slab on several threads, so that no temporary is as large as the image."""
+    pieces = slabs(shape)
+    if len(pieces) == 1:
+        return np.require(compute(pieces[0]), dtype, ["C", "W", "O"])
     whole: Array = np.empty(shape, dtype)
 
     def fill(rows: slice) -> None:
         whole[rows] = compute(rows)
 
-    thread_map(fill, slabs(shape))
+    thread_map(fill, pieces)
     return whole
+
+
+def pointwise(function: Callable[..., Array], *arrays: Array, dtype: type = np.float32) -> Array:
+    """A function of the matching cells of some arrays, on several threads."""
+    return by_slabs(arrays[0].shape, dtype, lambda rows: function(*(array[rows] for array in arrays)))
 
 
 def finite_range(values: Array) -> tuple[float, float]:

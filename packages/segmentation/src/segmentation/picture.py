@@ -26,6 +26,7 @@ class Picture:
         spacing: A pixel's size along each axis of `shape`, in `unit`; all 1 if it is not known.
         unit: Such as "µm"; None if the picture is not calibrated, or its calibration names none.
         hidden: The fully transparent pixels, which count as missing, or None.
+        calibrated: Whether the file or the caller gave the spacing.
     """
 
     pixels: Array
@@ -33,6 +34,7 @@ class Picture:
     spacing: tuple[float, ...]
     unit: str | None = None
     hidden: Mask | None = None
+    calibrated: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -98,7 +100,9 @@ def as_picture(
     if len(picture.shape) not in (2, 3) or not picture.pixels.size:
         raise InputError(f"an image has 2 or 3 axes besides its channels, none empty, and this has {picture.shape}.")
     sides = cell_sides(picture.shape, picture.spacing if spacing is None else spacing)
-    return replace(picture, spacing=sides, unit=picture.unit if spacing is None else None)
+    if spacing is not None:
+        return replace(picture, spacing=sides, unit=None, calibrated=True)
+    return replace(picture, spacing=sides, calibrated=isinstance(image, Image) and image.spacing is not None)
 
 
 def _from_image(image: Image) -> Picture:

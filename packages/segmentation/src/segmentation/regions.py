@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import ndimage, sparse
 
 from levelswarm.kernels import thread_map
 from levelswarm.levelset import slabs
 from segmentation.intensity import Array, Mask, by_slabs
+
+
+def ball_cells(radius: float, sides: tuple[float, ...]) -> float:
+    """The number of cells in a disc or a ball."""
+    return math.pi * radius**2 * (1 if len(sides) == 2 else 4 * radius / 3) / math.prod(sides)
 
 
 def fill_holes(mask: Mask, largest: float) -> Mask:

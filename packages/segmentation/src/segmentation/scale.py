@@ -17,7 +17,7 @@ from segmentation.filters import resample
 from segmentation.intensity import Array, Grey
 from segmentation.light import trend
 
-_RADIUS_PER_SIGMA = 1.8
+_RADIUS_PER_SIGMA = {2: 1.8, 3: 2.2}  # of discs and of balls
 _LEAST_SIGMAS_ACROSS = 12  # a coarser band sees the frame more than what is in it
 _FLOOR = 0.3  # bands below this share of the strongest do not count toward the size
 _TREND_FROM = 4.0  # finer bands barely feel a slope of the light
@@ -25,9 +25,9 @@ _TREND_FROM = 4.0  # finer bands barely feel a slope of the light
 
 @dataclass(frozen=True)
 class Bands:
-    """The third moment of each band, weighted a little toward the coarse, where objects lie and texture does not."""
+    """Each band's blob radius and third moment. Coarse bands, where objects lie and texture does not, weigh more."""
 
-    sigmas: Array
+    radii: Array
     moments: Array
 
     @property
@@ -39,7 +39,7 @@ class Bands:
         """The typical radius of the bright blobs, or of the dark ones for a negative sign."""
         moments = sign * self.moments if (sign * self.moments).max() > 0 else np.abs(self.moments) + 1e-30
         shares = np.maximum(moments / moments.max() - _FLOOR, 0)
-        return _RADIUS_PER_SIGMA * math.exp(np.average(np.log(self.sigmas), weights=shares))
+        return math.exp(np.average(np.log(self.radii), weights=shares))
 
 
 def measure_bands(values: Grey, sides: tuple[float, ...]) -> Bands:
@@ -57,7 +57,7 @@ def measure_bands(values: Grey, sides: tuple[float, ...]) -> Bands:
             sigmas.append(sigma * 2 ** (step / 2))
             moments.append(_mean_cube(copies[step], copies[step + 2]) * math.sqrt(sigmas[-1]))
         values, held, sigma = copies[0], sigma, 2 * sigma
-    return Bands(np.array(sigmas), np.array(moments))
+    return Bands(_RADIUS_PER_SIGMA[values.ndim] * np.array(sigmas), np.array(moments))
 
 
 def _mean_cube(fine: Grey, coarse: Grey) -> float:

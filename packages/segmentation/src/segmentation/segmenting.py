@@ -14,11 +14,12 @@ from levelswarm.images import Image
 from levelswarm.levelset.lattice import Spacing
 from levelswarm.steps import OnStep, Step
 from segmentation.dispatch import run_method
+from segmentation.haze import USUAL_SLICE, measure_haze, without_haze
 from segmentation.objects import filter_objects, split_objects
 from segmentation.picture import Picture, as_picture
 from segmentation.result import Segmentation
 from segmentation.settings import Settings
-from segmentation.signals import choose_signal
+from segmentation.signals import Signal, choose_signal
 
 
 def segment(
@@ -109,27 +110,49 @@ def segment_picture(
                 f"the run to follow measured in {units[0]}, and this image is in {units[1]}. Give both one pixel size."
             )
         settings = settings.like(like)
-    signal = choose_signal(picture, settings.channel, settings.object, settings.counterstain)
-    pixel = min(picture.spacing)
-
-    def radius() -> float:
-        return max(settings.diameter / 2 / pixel, 1.0) if settings.diameter else signal.bands.radius()
+    signal, signal_notes = _prepare_signal(picture, settings)
 
     def show(step: Step) -> bool | None:
         return on_step is not None and on_step(replace(step, state=_as_result(step.state)))
 
-    result = run_method(picture, signal, settings, radius, np.random.default_rng(rng), show)
+    result = run_method(picture, signal, settings, np.random.default_rng(rng), show)
     if picture.hidden is not None:
         result = replace(result, mask=result.mask & ~picture.hidden)
-    chosen = dict(result.parameters)
-    if result.stop != "blank" and (settings.instances or "contrast" in chosen):
-        chosen["diameter"] = settings.diameter or 2 * radius() * pixel
+    chosen, labels = dict(result.parameters), result.labels
+    found = chosen.pop("radius", None)
+    if settings.instances and labels is None:
+        found = found or signal.radius
+        labels = split_objects(result.mask, signal, found, sparing=settings.is_guided)
+    if found and result.stop != "blank":
+        chosen["diameter"] = settings.diameter or 2 * found * min(picture.spacing)
     if settings.instances or settings.filters:
-        labels = split_objects(result.mask, signal, radius()) if settings.instances else None
         labels = filter_objects(result.mask, labels, picture.spacing, **settings.filters)
         result = replace(result, mask=labels > 0, labels=labels if settings.instances else None)
     notes = () if result.stop == "blank" or result.mask.any() else ("no objects were found, so the mask is empty.",)
-    return replace(result, parameters={**chosen, **settings.filters, "unit": picture.unit}, notes=result.notes + notes)
+    return replace(
+        result,
+        parameters={**chosen, **settings.filters, "unit": picture.unit},
+        notes=signal_notes + result.notes + notes,
+    )
+
+
+def _prepare_signal(picture: Picture, settings: Settings) -> tuple[Signal, tuple[str, ...]]:
+    """The grey values to work on, and notes on what was assumed."""
+    signal = choose_signal(picture, settings.channel, settings.object, settings.counterstain)
+    if settings.diameter:
+        signal = replace(signal, known_radius=max(settings.diameter / 2 / min(picture.spacing), 1.0))
+    finds_blobs = settings.method == "auto" and not (settings.is_guided or settings.phases)
+    haze = measure_haze(signal, signal.radius) if finds_blobs and len(picture.shape) == 3 else 0.0
+    if not haze:
+        return signal, ()
+    signal = without_haze(signal, signal.radius, haze)
+    if picture.calibrated:
+        return signal, ()
+    note = (
+        f"it looks like a microscope's stack and has no spacing, so its slices are taken to be {USUAL_SLICE:g} pixels "
+        "apart. Give the real spacing with --pixel-size X,Y,Z."
+    )
+    return replace(signal, sides=(USUAL_SLICE, 1.0, 1.0)), (note,)
 
 
 def _as_result(state: Any) -> Segmentation:

@@ -20,6 +20,7 @@ REUSED = (
     "diameter",
     "smoothness",
     "contrast",
+    "mottling",
     "min_area",
     "max_area",
     "exclude_border",
@@ -48,6 +49,7 @@ class Settings:
     topological: float | None = None
     max_steps: int | None = None
     contrast: float | None = None
+    mottling: float | None = None
     counterstain: float | None = None
 
     def __post_init__(self) -> None:
@@ -55,12 +57,14 @@ class Settings:
         for name, known in (("object", POLARITIES), ("energy", ENERGIES)):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), known)
-        for name in ("smoothness", "min_area", "max_area", "topological", "counterstain"):
+        for name in ("smoothness", "min_area", "max_area", "topological"):
             self._check_number(name, "a number, 0 or more", lambda value: value >= 0)
         for name in ("diameter", "contrast"):
             self._check_number(name, "a number above 0", lambda value: value > 0)
+        for name in ("mottling", "counterstain"):
+            self._check_number(name, "a number from 0 to 1", lambda value: 0 <= value <= 1)
         self._check_number("max_steps", "a whole number above 0", lambda value: value == int(value) > 0)
-        self._check_number("phases", "a whole number from 2 to 255", lambda value: 2 <= value == int(value) <= 255)
+        self._check_number("phases", "a whole number, 2 or more", lambda value: 2 <= value == int(value))
         if self.max_area is not None and (self.min_area or 0) > self.max_area:
             raise InputError(f"the least area, {self.min_area}, is above the largest, {self.max_area}. Swap them.")
         self._check_methods()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from segmentation.filters import fill_missing
-from segmentation.intensity import Array, Grey, finite_range, sample, to_unit_range
+from segmentation.intensity import Array, Grey, finite_range, pointwise, sample, to_unit_range
 from segmentation.picture import Picture
 from segmentation.scale import Bands, measure_bands
-from segmentation.stains import Slide
+from segmentation.tissue.stains import Slide
 
 MEAN, HAEMATOXYLIN, ALL = "mean", "haematoxylin", "all"
 _ALIKE = 0.9  # channels that correlate this well show one thing, and their mean shows it with less noise
@@ -36,6 +37,7 @@ class Signal:
     object: str
     counterstain: float | None = None
     known_bands: Bands | None = None
+    known_radius: float | None = None
 
     @cached_property
     def filled(self) -> Grey:
@@ -43,9 +45,33 @@ class Signal:
         return fill_missing(self.values) if self.span else np.zeros_like(self.values)
 
     @cached_property
+    def noise(self) -> float:
+        """The standard deviation of white noise, from second differences along the rows. Edges are too few to count."""
+        width = self.values.shape[-1]
+        before, here, after = (sample(self.values[..., start : width - 2 + start], count=10_000) for start in range(3))
+        bends = np.abs(before - 2 * here + after) if width > 2 else np.empty(0)
+        bends = bends[np.isfinite(bends)]
+        return float(np.quantile(bends, 0.68)) / math.sqrt(6) if len(bends) else 0.0
+
+    @cached_property
+    def usual_range(self) -> tuple[float, float]:
+        """Bounds that cut off hot pixels and specks of dust, which must not set the size or the contrast."""
+        low, middle, high = np.quantile(sample(self.filled, count=20_000), [0.003, 0.5, 0.997]).tolist()
+        reach = max(2 * (high - middle), 2 * (middle - low), 30 * self.noise) or 1.0
+        return middle - reach, middle + reach
+
+    @cached_property
     def bands(self) -> Bands:
         """The blobs' strength at each size."""
-        return self.known_bands or measure_bands(self.filled, self.sides)
+        if self.known_bands:
+            return self.known_bands
+        low, high = self.usual_range
+        return measure_bands(pointwise(lambda part: np.clip(part, low, high), self.filled), self.sides)
+
+    @property
+    def radius(self) -> float:
+        """The objects' typical radius, in the shortest side of a pixel."""
+        return self.known_radius or self.bands.radius()
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -88,9 +114,11 @@ def _oriented(picture: Picture, plane: Array, name: str, polarity: str | None, u
     signal = Signal(
         to_unit_range(plane, invert=polarity == "dark"), picture.sides, (high - low) * unit, name, polarity or "bright"
     )
-    if polarity or signal.bands.lean >= 0:
+    if polarity:
         return signal
-    bands = Bands(signal.bands.sigmas, -signal.bands.moments)
+    if signal.bands.lean >= 0:
+        return replace(signal, known_bands=signal.bands)
+    bands = Bands(signal.bands.radii, -signal.bands.moments)
     return replace(signal, values=to_unit_range(plane, invert=True), object="dark", known_bands=bands)
 
 

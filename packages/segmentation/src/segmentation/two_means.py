@@ -14,8 +14,8 @@ from segmentation.intensity import Array, Grey, Mask, halve
 
 _BINS = 256
 _LEVELS = 6  # blocks of up to 32 pixels on a side
-# A cut straightens a threshold's ragged outline, and steps along the axes overstate a slanted one.
-_SURVIVING_LENGTH = 0.6
+_SURVIVING_LENGTH = (0.6, 1.0)
+_PEAK_WIDTH = 12  # bins
 
 
 class Region(NamedTuple):
@@ -59,10 +59,10 @@ class TwoMeans:
         return _preference(part.ravel(), terms).reshape(part.shape)
 
 
-def usual_mu(image: Grey) -> float:
-    """A weight of the length that suits the image's contrast: it removes specks of about a pixel's radius."""
+def usual_mu(image: Grey, noise: float) -> float:
+    """A weight of the length that suits the image's contrast, and that specks of its noise do not outweigh."""
     means = likely_means(np.ascontiguousarray(image), 0.0, (1.0,) * image.ndim)
-    return 0.5 * (means[0][0] - means[0][1]) ** 2 if means else 0.0
+    return max(0.15 * (means[0][0] - means[0][1]) ** 2, 2 * noise**2) if means else 0.0
 
 
 def likely_means(image: Grey, mu: float, spacing: tuple[float, ...]) -> list[tuple[float, float]]:
@@ -77,22 +77,27 @@ def likely_means(image: Grey, mu: float, spacing: tuple[float, ...]) -> list[tup
     with np.errstate(invalid="ignore", divide="ignore"):
         dark, bright = total / dark_size, (total[:, -1:] - total) / bright_size
         explained = np.nan_to_num(dark_size * bright_size / size[:, -1:] * (bright - dark) ** 2, posinf=0.0)
-        gain = np.where(explained > 0, explained - _SURVIVING_LENGTH * mu * length, -np.inf)
-        if gain.max() <= 0:  # no threshold pays for its outline, but a cut near the most thrifty may
-            gain = np.where(explained > 0, explained / np.maximum(length, 1), -np.inf)
-    if not np.isfinite(gain.max()):
+    if not explained.any():
         return []
-    level, best = gain.argmax(axis=0), gain.max(axis=0)
+    # A cut straightens a threshold's ragged outline by a share that is not known, so both ends of it are tried.
+    gain, cautious = (np.where(explained > 0, explained - share * mu * length, -np.inf) for share in _SURVIVING_LENGTH)
+    if gain.max() <= 0:  # no threshold pays for its outline, but a cut near the most thrifty may
+        gain = explained / np.maximum(length, 1)
+    places = [(gain[:, peak].argmax(), peak) for peak in _rivals(gain.max(axis=0))]
+    places += [np.unravel_index(cautious.argmax(), cautious.shape)] if cautious.max() > 0 else []  # type: ignore[list-item]
     pairs: list[tuple[float, float]] = []
-    padded = np.pad(best, 12, constant_values=-np.inf)
-    peaks = np.flatnonzero(
-        (best >= np.lib.stride_tricks.sliding_window_view(padded, 25).max(axis=1)) & (best > 0.7 * best.max())
-    )
-    for peak in peaks[np.argsort(-best[peaks], kind="stable")]:
-        high, low = float(bright[level[peak], peak]), float(dark[level[peak], peak])
-        if all(abs(high + low - sum(pair)) > 0.2 * (high - low) for pair in pairs):
+    for place in places:
+        high, low = float(bright[place]), float(dark[place])
+        if all(max(abs(high - other[0]), abs(low - other[1])) > 0.15 * (high - low) for other in pairs):
             pairs.append((high, low))
-    return pairs[:3]
+    return pairs
+
+
+def _rivals(gains: Array) -> Array:
+    """The thresholds of up to three peaks that come near the highest, the highest first."""
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(gains, _PEAK_WIDTH), 2 * _PEAK_WIDTH + 1)
+    peaks = np.flatnonzero((around.argmax(axis=1) == _PEAK_WIDTH) & (gains > 0.7 * gains.max()))
+    return peaks[np.argsort(-gains[peaks], kind="stable")][:3]
 
 
 def _histograms(image: Grey, spacing: tuple[float, ...]) -> Array:

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from levelswarm.levelset import SEARCHES, Field, Grid, boundary_length, evolve, inside_share
+from levelswarm.levelset import SEARCHES, BasisNoise, Field, Grid, boundary_length, evolve, inside_share
 from levelswarm.steps import OnStep, Step
-from segmentation.filters import blur
+from segmentation.filters import blur, gradient
 from segmentation.intensity import Array, Grey, Mask
 from segmentation.result import Segmentation
 from segmentation.starts import make_start
 
+_BASIS_NOISE = 0.08  # pixels a step; it never fades, so it must not outrun a front, which moves about as far
 _EDGE_SIGMA = 1.5  # pixels
 _EDGE_DEPTH = 6.0  # the speed falls by e to this power on the steepest edges
 _STEEPEST = 0.99  # the quantile of the gradient that stands for those
@@ -68,7 +69,7 @@ class EdgeEnergy:
 
     def __init__(self, stopping: Field, mu: float, grid: Grid, grows: bool) -> None:
         self.stopping, self.mu, self.grid, self.grows = stopping, mu, grid, grows
-        self.pull = _gradient(stopping, grid.spacing)
+        self.pull = gradient(stopping, grid.spacing)
 
     def energy(self, phi: Field) -> float:
         """With the boundary smoothed over a pixel."""
@@ -84,20 +85,15 @@ class EdgeEnergy:
 
     def speed(self, phi: Field) -> Field:
         """The sweep, and the pull toward the middle of an edge."""
-        climb = np.einsum("a...,a...->...", self.pull, _gradient(phi, self.grid.spacing))
+        climb = np.einsum("a...,a...->...", self.pull, gradient(phi, self.grid.spacing))
         return (1 if self.grows else -1) * self.stopping - self.mu * climb / np.maximum(self.grid.slope(phi), 1e-9)
 
 
 def edge_stopping(features: Grey, sides: tuple[float, ...]) -> Field:
     """g = exp(-α |∇I|) of the smoothed channels, which hold no NaN, with α set by the image's steepest edges."""
     planes = (blur(plane, _EDGE_SIGMA / np.array(sides)) for plane in np.moveaxis(features, -1, 0))
-    steepness = np.sqrt(sum(np.square(_gradient(plane, sides)).sum(axis=0) for plane in planes), dtype=float)
+    steepness = np.sqrt(sum(np.square(gradient(plane, sides)).sum(axis=0) for plane in planes), dtype=float)
     return np.exp(-_EDGE_DEPTH * steepness / max(np.quantile(steepness, _STEEPEST), 0.1 * steepness.max(), 1e-12))
-
-
-def _gradient(field: Field, sides: tuple[float, ...]) -> Field:
-    slopes = [np.gradient(field, side, axis=a) if field.shape[a] > 1 else 0 * field for a, side in enumerate(sides)]
-    return np.array(slopes)
 
 
 def move_fronts(
@@ -109,7 +105,9 @@ def move_fronts(
     on_step: OnStep | None,
 ) -> Segmentation:
     """Run one of the thesis's searches. On the region energy, further agents start at random, as it advises."""
-    grid, others = model.grid, SEARCHES[method].agents - 1
+    grid, search = model.grid, SEARCHES[method]
+    search = replace(search, noise=BasisNoise(_BASIS_NOISE)) if method == "slsm" else search
+    others = search.agents - 1
     if isinstance(model, RegionEnergy):
         # Agents that disagreed on which phase is inside would pull each other apart.
         masks = [
@@ -125,7 +123,7 @@ def move_fronts(
         model,
         [grid.start(m) for m in masks],
         grid,
-        search=method,
+        search=search,
         max_steps=max_steps,
         patience=50,
         rng=rng,

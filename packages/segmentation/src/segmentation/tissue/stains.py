@@ -10,6 +10,7 @@ from segmentation.intensity import Array, Grey, by_slabs, finite_range, sample
 from segmentation.picture import Picture
 
 _GLARE = 0.25  # added to the light before the logarithm, so that the darkest pixels do not swamp the rest
+_GROUND_SHARE = 0.45  # at least this share of the pixels is taken to hold no nucleus
 # Weights of the red, green and blue densities. With no counterstain, green shows nuclei best; eosin absorbs it too.
 _ALONE = np.array([1.0, 1.0, -0.5])
 _BESIDE_EOSIN = np.array([1.0, -0.1, -0.4])
@@ -36,13 +37,25 @@ class Slide:
         return np.clip(light, 0, 1, out=light)
 
     def looks_stained(self) -> bool:
-        """Whether it is light, partly blue or purple, and otherwise in the pinks and browns of counterstains."""
-        red, green, blue = 1 - self._sample().T
-        if not len(red) or np.median(red + green + blue) > 3 * 0.62:
+        """Whether it is light, its darkest parts are partly purple, and the rest are the pinks and browns of stains.
+
+        A negative must be plainly purple, or a warm photograph or a glow on black would pass for one.
+        """
+        absorbed = 1 - self._sample()
+        red, green, blue = absorbed.T
+        total = red + green + blue
+        if not len(red) or np.median(total) > 3 * 0.62:
             return False
+        middle, most = np.quantile(total, [0.5, 0.998])
+        stained = total > middle + 0.5 * (most - middle)
         purple = (green > blue + 0.06) & (red > 0.55 * green) & (green > 0.7 * red)
         foreign = (green < np.minimum(red, blue) - 0.08) | (green < 0.6 * red - 0.05)  # greens, and a sky's blue
-        return bool(purple.mean() > 0.005 and foreign.mean() < 0.02)
+        if not stained.any() or foreign.mean() > 0.02:
+            return False
+        if self.white > self.black:  # brown may hide the nuclei of the darkest parts
+            has_shadows = (absorbed.min(axis=1) > 0.85).mean() > 0.01
+            return bool(purple[stained].mean() > 0.2 or ((purple & (total > 0.5)).mean() > 0.01 and not has_shadows))
+        return bool((purple & (green > red))[stained].mean() > 0.3)
 
     def counterstain(self) -> float:
         """From 0 where the densities vary along one colour to 1 where they clearly vary along two."""
@@ -53,16 +66,23 @@ class Slide:
         return round(float(np.clip((second / first - 0.13) / 0.05, 0, 1)), 2)
 
     def haematoxylin(self, counterstain: float) -> Grey:
-        """The nuclear stain's optical density, up to a factor and a constant."""
+        """The nuclear stain's optical density, up to a factor and a constant.
+
+        It is cut off at about the ground's level, since blood, fibres and gaps fall below that and have strong edges.
+        """
         weights = (counterstain * _BESIDE_EOSIN + (1 - counterstain) * _ALONE).astype(np.float32)
 
-        def density(rows: slice) -> Array:
-            light = self.light(self.picture.pixels[rows])
+        def density(light: Grey) -> Array:
             light += _GLARE
             logs = np.log(light, out=light)
             return -(weights[0] * logs[..., 0] + weights[1] * logs[..., 1] + weights[2] * logs[..., 2])
 
-        return by_slabs(self.picture.shape, np.float32, density)
+        some = density(self._sample())
+        least = np.quantile(some, _GROUND_SHARE) if len(some) else -np.inf
+        pixels = self.picture.pixels
+        return by_slabs(
+            self.picture.shape, np.float32, lambda rows: np.maximum(density(self.light(pixels[rows])), least)
+        )
 
     def _sample(self) -> Grey:
         light = self.light(sample(self.picture.pixels, len(self.picture.shape), 10_000).reshape(-1, 3))

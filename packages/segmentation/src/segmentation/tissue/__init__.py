@@ -1,0 +1,1 @@
+"""Stained tissue: recognising it, and finding its nuclei by their outlines."""

@@ -1,0 +1,105 @@
+"""Nuclei by their outlines, which show where a threshold cannot: on pale, hollow and crowded nuclei."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
+
+from levelswarm.kernels import thread_map
+from segmentation.filters import blur, resample
+from segmentation.intensity import Array, Grey, sample
+from segmentation.levels import Levels, find_levels
+from segmentation.recipes import TISSUE
+from segmentation.signals import Signal
+from segmentation.tissue.stars import Stars
+from segmentation.tissue.tracing import MARGIN, RADIUS, TRAITS, trace_outlines
+
+_SEEDS_AT_ONCE = 4096
+_GENEROUS_START = 1.7  # from too small a radius, the rim of a hollow nucleus passes for a ring of small ones
+_MOST_REMEASUREMENTS = 3
+_SETTLED = 0.15  # a radius has settled once its logarithm changes by less
+_SUREST_SIZE = 1.1  # the surest outlines are this much larger than the typical nucleus
+_LEAST_RADIUS = 2.0  # pixels
+
+
+@dataclass(frozen=True)
+class OutlineRecipe:
+    """The constants of the search. Heights are in the nuclei's contrast; `trace_outlines` explains the prices."""
+
+    edge: float = 0.096  # an edge counts in full when it is well above this slope,
+    edge_clutter: float = 2.7  # plus this many times the image's median slope
+    seed: float = 0.15  # the least height, or slope in those units, around a seed
+    pitch: int = 3  # cells between seeds
+    bend: float = 0.05
+    size: float = 0.137
+    stain: float = 0.15
+    level: float = 0.35
+    # The log odds that an outline is a nucleus: weights of its `TRAITS` and of the clutter, then a constant.
+    odds: tuple[float, ...] = (4.07, -9.79, 0.26, -2.93, 1.25, 2.29, -0.6, -4.64, 1.91, 2.04, 2.0, -0.87, -4.71)
+    least_odds: float = 0.19
+    overlap: float = 0.26
+
+
+_USUAL = OutlineRecipe()
+# For measuring the radius: a quarter of the seeds, and little bias toward the guess.
+_OPEN_MINDED = replace(
+    _USUAL,
+    size=0.2 * _USUAL.size,
+    odds=tuple(
+        weight * {"size": 0.5, "size²": 0.3}.get(trait, 1) for weight, trait in zip_longest(_USUAL.odds, TRAITS)
+    ),
+    least_odds=0.1,
+    pitch=2 * _USUAL.pitch,
+)
+
+
+def nuclear_radius(signal: Signal) -> float:
+    """The surest outlines' radius. Bands alone take hollow nuclei for their rims, and a sheet of cells for one."""
+    radius = _GENEROUS_START * signal.radius
+    levels = find_levels(signal, radius, TISSUE)
+    for _ in range(_MOST_REMEASUREMENTS):
+        radii = find_nuclei(signal, radius, levels, _OPEN_MINDED).radii if levels else ()
+        if not len(radii):
+            return signal.radius
+        sizes = np.square(radii[: max(3, len(radii) // 2)]).mean(axis=1)
+        change = math.exp(np.log(sizes).mean() / 2) / (_SUREST_SIZE * RADIUS)
+        radius = max(radius * change, _LEAST_RADIUS)
+        if abs(math.log(change)) < _SETTLED:
+            break
+    return radius
+
+
+def find_nuclei(signal: Signal, radius: float, levels: Levels, recipe: OutlineRecipe = _USUAL) -> Stars:
+    """The likely nuclei of a flat image, the likeliest first."""
+    stars, traits = _candidates(signal, radius, levels, recipe)
+    odds = np.einsum("nt,t->n", traits, recipe.odds)
+    order = np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > np.log(recipe.least_odds))]
+    return Stars(stars.centres[order], stars.radii[order], stars.shape).apart(recipe.overlap)
+
+
+def _candidates(signal: Signal, radius: float, levels: Levels, recipe: OutlineRecipe) -> tuple[Stars, Array]:
+    """An outline around every seed that lies near stain or edges, and the values that its odds depend on."""
+    extent = np.multiply(signal.values.shape, signal.sides)
+    shape = tuple(np.maximum(np.rint(extent * RADIUS / radius), 2).astype(int).tolist())
+    values = resample(signal.filled, shape, 0.55 * np.divide(signal.values.shape, shape))
+    height = (values - resample(levels.ground, shape)) / np.float32(levels.contrast)
+    downhill = [-slope for slope in np.gradient(height)]
+    slope = np.sqrt(downhill[0] ** 2 + downhill[1] ** 2)
+    clutter = float(np.median(sample(slope, count=10_000)))
+    full = recipe.edge + recipe.edge_clutter * clutter
+    field = np.zeros((shape[0] + 2 * MARGIN, shape[1] + 2 * MARGIN, 3), np.float32)
+    for axis in (0, 1):
+        field[MARGIN:-MARGIN, MARGIN:-MARGIN, axis] = downhill[axis] / np.sqrt(slope**2 + np.float32(full**2))
+    field[..., 2] = np.pad(height, MARGIN, mode="edge")
+    interest = blur(np.maximum(height / np.float32(recipe.seed), slope / np.float32(full)), 2.0)
+    seeds = np.ascontiguousarray(np.argwhere(interest[1 :: recipe.pitch, 1 :: recipe.pitch] > 1) * recipe.pitch + 1)
+
+    def trace(first: int) -> tuple[Grey, Grey]:
+        some = seeds[first : first + _SEEDS_AT_ONCE] + MARGIN
+        return trace_outlines(field, some, bend=recipe.bend, size=recipe.size, stain=recipe.stain, level=recipe.level)
+
+    radii, traits = map(np.concatenate, zip(*thread_map(trace, range(0, len(seeds) + 1, _SEEDS_AT_ONCE)), strict=True))
+    return Stars(seeds, radii, shape), np.column_stack([traits, np.tile([np.log(full), 1.0], (len(seeds), 1))])
