@@ -16,13 +16,13 @@ from scipy.sparse.csgraph import dijkstra
 from pathplan import Map, Rules, laws
 from pathplan.fences import crosses_fence, file_fences
 from pathplan.ground import build_ground
+from pathplan.legs import leg_costs, path_cost
 from pathplan.maps.model import whole
 from pathplan.search import heap, splice
 from pathplan.search.lattice import Lattice
 from pathplan.search.moves import star
 from pathplan.search.survey import survey
 from pathplan.search.trip import Trip, trip_cost
-from pathplan.surface import leg_costs, path_cost
 
 seeds = st.integers(0, 10_000)
 CELL = (10.0, 14.0)

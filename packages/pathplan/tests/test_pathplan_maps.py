@@ -16,6 +16,7 @@ from pyproj import CRS, Geod, Transformer
 from levelswarm.errors import InputError
 from pathplan import Map, Rules, plan, price, read_map
 from pathplan.ground import read_heights
+from pathplan.maps import rasters
 from pathplan.maps.model import Window, geodesy, read_window, to_map, whole
 
 Z = hills(0, (12, 15)).round()
@@ -211,7 +212,8 @@ def test_a_movingai_map_counts_columns_and_rows(tmp_path):
         ("a.tif", b"\1\2\0\3", "known format"),
         ("a.zip", b"PK\3\4", "corrupt"),
         ("tile.hgt", bytes(500), "keeps its name"),
-        ("a.asc", ASCII[:300].encode(), "cannot be read"),
+        ("a.asc", ASCII[:600].encode(), "cannot be read"),
+        ("a.asc", ASCII.replace("nrows 12", "nrows 900000").encode(), "too short"),
         ("a.npy", b"\x93NUMPY\1\0", "whole array"),
         ("a.xyz", b"0 0 1\n1 0.37 2\n2.4 1 3\n7 9.11 2\n", "regular grid"),
         ("a.xyz", b"0 0 1\n0 1 2\n1 0 3\n1 0 4\n", "two heights"),
@@ -232,6 +234,15 @@ def test_a_size_is_checked_from_the_header(tmp_path):
     (tmp_path / "a.map").write_text("type octile\nheight 99999\nwidth 99999\nmap\n..\n")
     with pytest.raises(InputError, match="--max-size"):
         read_map(tmp_path / "a.map")
+
+
+def test_a_window_past_the_end_of_a_cut_ascii_grid_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(rasters, "KEPT_CELLS", 0)
+    (tmp_path / "a.asc").write_text(ASCII.replace("nrows 12", "nrows 30"))
+    terrain = read_map(tmp_path / "a.asc")
+    np.testing.assert_array_equal(read_window(terrain, Window(5, 3, 9, 8)), Z[5:9, 3:8] + 0.5)
+    with pytest.raises(InputError, match="cannot be read"):
+        read_window(terrain, Window(28, 0, 30, 2))
 
 
 def test_a_pickled_array_is_refused(tmp_path):

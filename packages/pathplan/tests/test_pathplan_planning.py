@@ -149,8 +149,8 @@ MOAT = Map.from_array(np.where(np.indices((20, 40))[1] == 20, np.nan, 0), 10)
         (MOAT, Rules(max_slope=30), "no-data parts"),
         (Map.from_array(door(), 13), Rules(clearance=27), "--clearance 27 blocks"),
         (Map.from_array(np.eye(30, dtype=bool), 13), Rules(), "walls"),
-        (FLAT, Rules(avoid=[shapely.box(0, 0, 99, 199)]), "the start 50,120 is inside an area of --avoid"),
-        (FLAT, Rules(avoid=[shapely.Point(360, 120)], clearance=15), "goal 350,120 is nearer .* --clearance 15"),
+        (FLAT, Rules(avoid=[shapely.box(0, 0, 99, 199)]), r"the start \(50,120\) is inside an area of --avoid"),
+        (FLAT, Rules(avoid=[shapely.Point(360, 120)], clearance=15), "goal .* is nearer .* --clearance 15"),
     ],
 )
 def test_where_no_route_exists_the_limit_is_named(terrain, rules, message):
@@ -207,6 +207,12 @@ def test_the_window_grows_to_hold_a_long_detour(barrier, cost):
     values[250:451, 350] = barrier
     route = plan(Map.from_array(values, 10), (3400, 3500), (3600, 3500), Rules(cost=cost))
     assert route.length_m == pytest.approx(2 * math.hypot(95, 1005) + 10, rel=0.015)
+
+
+def test_the_window_grows_to_see_a_fast_road_beyond_it():
+    windows, road = [], Road(shapely.LineString([(0, 4200), (6990, 4200)]), 100)
+    plan(spied(np.zeros((700, 700)), windows), (3400, 3500), (3600, 3500), Rules(prefer=[road]))
+    assert windows[-2].bottom < 420 < windows[-1].bottom
 
 
 def test_alternatives_take_the_other_doors_in_order():

@@ -10,11 +10,12 @@ import shapely
 
 from pathplan.arrays import Array
 from pathplan.ground import NO_CELLS, Ground, build_ground
+from pathplan.legs import path_cost
 from pathplan.route import without_limits
 from pathplan.rules import active_limits
 from pathplan.search.finding import find_paths
 from pathplan.search.trip import Trip, Watch
-from pathplan.surface import Surface, path_cost
+from pathplan.surface import Surface
 
 
 def _lifted(ground: Ground, changes: dict[str, object]) -> Ground:

@@ -63,7 +63,7 @@ class _Planner:
         ground, trip, first = found.ground, found.trips[index], found.drafts[index]
         for stop, point in zip(ends, (trip.start, trip.goal), strict=True):
             if blame.is_barred(ground, point):
-                raise NoAnswerError(f"no route: {stop.name} {show(stop.xy)} {blame.why_barred(ground, point)}.")
+                raise NoAnswerError(f"no route: {stop.name} ({show(stop.xy)}) {blame.why_barred(ground, point)}.")
         if first is None:
             reason = blame.why_blocked(ground, trip) if len(found.trips) == 1 else "it cannot be reached"
             notes = "".join(f" But {note}" for note in found.notes)

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from levelswarm.errors import InputError, NoAnswerError, check_size
 from pathplan.arrays import Array
 from pathplan.ground import Ground, build_ground
+from pathplan.legs import leg_costs
 from pathplan.maps.model import MAX_CELLS, Map, Window, to_grid, whole
 from pathplan.planning import checked_rules
 from pathplan.route import Route, measure, without_limits
 from pathplan.rules import Rules, active_limits, has_heights
 from pathplan.search.trip import Trip, subdivided, trip_cost
 from pathplan.stops import describe_extent, is_on, off_the_map, show, snapped
-from pathplan.surface import leg_costs
 from pathplan.windows import frame_near
 
 
@@ -34,7 +34,7 @@ def price(terrain: Map, points: ArrayLike, rules: Rules | None = None, *, max_si
         raise InputError("a route is two or more points, each a pair of finite numbers.")
     if not is_on(terrain, xy):
         first = next(k for k in range(len(xy)) if not is_on(terrain, xy[k]))
-        raise off_the_map(terrain, xy[first], f"the route's point {first + 1},")
+        raise off_the_map(terrain, xy[first], f"the route's point {first + 1}")
     rim = 0.0 if has_heights(terrain, rules) else 0.5
     path = snapped(to_grid(terrain, xy), 1e-6).clip(-rim, np.array(terrain.shape) - 1 + rim)
     moves = np.r_[True, np.abs(np.diff(path, axis=0)).max(axis=1) > 1e-7]

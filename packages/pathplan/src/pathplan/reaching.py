@@ -81,7 +81,9 @@ def reach(
         ground = build_ground(terrain, rules, window)
         point = ground.local(origin.point)
         if blame.is_barred(ground, point):
-            raise NoAnswerError(f"nothing is in reach: the start {show(origin.xy)} {blame.why_barred(ground, point)}.")
+            raise NoAnswerError(
+                f"nothing is in reach: the start ({show(origin.xy)}) {blame.why_barred(ground, point)}."
+            )
         cost = _flood(ground, point, budget or math.inf, watch)
         if watch.stopped or not _meets_cut_side(ground, cost, everything):
             break

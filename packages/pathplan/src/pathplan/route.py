@@ -12,9 +12,10 @@ from pathplan import laws
 from pathplan.arrays import Array
 from pathplan.fences import NO_FENCES
 from pathplan.ground import NO_CELLS, Ground
+from pathplan.legs import leg_costs
 from pathplan.rules import cost_name
 from pathplan.search.trip import subdivided
-from pathplan.surface import Surface, leg_costs
+from pathplan.surface import Surface
 
 POINT_SPACING = 2.0  # cells; with points this close, a GPS shows the true profile and draws the true line
 CLIMB_SPACING = 1 / 8

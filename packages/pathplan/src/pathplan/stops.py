@@ -60,7 +60,7 @@ def from_lonlat(terrain: Map, lonlat: Array, name: str) -> Array:
     hint = " Swapping the two numbers would fit: longitude comes first." if swapped else ""
     hint = hint or (" It fits as x,y: leave out --lonlat." if is_on(terrain, lonlat) else "")
     raise InputError(
-        f"{name} {show(lonlat)} is off the map. The map covers longitude {west:.6f} to {east:.6f} "
+        f"{name} ({show(lonlat)}) is off the map. The map covers longitude {west:.6f} to {east:.6f} "
         f"and latitude {south:.6f} to {north:.6f}.{hint}"
     )
 
@@ -74,7 +74,7 @@ def off_the_map(terrain: Map, xy: Array, name: str) -> InputError:
             hint = " It fits as longitude and latitude: add --lonlat."
         elif is_on(terrain, geodesy(terrain).from_lonlat(xy[::-1])):
             hint = " Swapping the two numbers would fit as longitude and latitude, with --lonlat."
-    return InputError(f"{name} {show(xy)} is off the map. {describe_extent(terrain)}{hint}")
+    return InputError(f"{name} ({show(xy)}) is off the map. {describe_extent(terrain)}{hint}")
 
 
 def snapped(points: Array, tolerance: float = ROUNDING) -> Array:
@@ -115,7 +115,7 @@ def locate(terrain: Map, rules: Rules, place: ArrayLike, name: str) -> Stop:
         fits = is_on(terrain, xy[::-1]) and np.isfinite(_value_under(terrain, rules, to_grid(terrain, xy[::-1])))
         hint = " Swapping the two numbers would fit." if fits else ""
         what = "in a wall" if np.isinf(value) else "on no-data"
-        raise InputError(f"{name} {show(xy)} is {what}. {describe_extent(terrain)}{hint}")
+        raise InputError(f"{name} ({show(xy)}) is {what}. {describe_extent(terrain)}{hint}")
     if not hilly:
         # Off the borders of its cell, which may be a wall's too.
         centre = np.rint(point).clip(0, last)

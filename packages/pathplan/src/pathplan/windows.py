@@ -15,12 +15,14 @@ import numpy as np
 
 from levelswarm.errors import check_size
 from pathplan.ground import Ground, build_ground
+from pathplan.laws import LEVEL_KMH
+from pathplan.legs import path_cost
 from pathplan.maps.model import Map, Window, geodesy, whole
 from pathplan.rules import Rules, cost_name
 from pathplan.search.auto import Draft
 from pathplan.search.methods import Method
 from pathplan.search.trip import Trip, Watch
-from pathplan.surface import Frame, least_frame, path_cost
+from pathplan.surface import Frame, least_frame
 
 SMALL_MAP = 400_000  # cells; such a map is read whole
 MARGIN = 24  # cells
@@ -72,9 +74,16 @@ def _first_window(terrain: Map, rules: Rules, trips: Sequence[Trip], limit: int)
     return window
 
 
+def _least_friction(ground: Ground) -> float:
+    """A road or a class of land outside the window may be quicker than anything in it."""
+    rules = ground.rules
+    known = [*(rules.friction_table or {}).values(), *(LEVEL_KMH / road.speed for road in rules.prefer)]
+    return min([ground.surface.least_friction, *known])
+
+
 def _needed_window(ground: Ground, trips: Sequence[Trip], drafts: Sequence[Draft | None]) -> Window:
     surface, window, frame = ground.surface, ground.window, least_frame(ground.surface)
-    least = surface.least_rate * surface.least_friction
+    least = surface.least_rate * _least_friction(ground)
     margin = 2 + ground.rules.clearance / min(frame[0], frame[2])
     windows = [window]
     for trip, draft in zip(trips, drafts, strict=True):

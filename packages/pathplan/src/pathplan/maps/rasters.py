@@ -42,6 +42,12 @@ class Source:
     member: str = ""  # of a zip file
     tidied: bytes = b""  # stands in for a text file that GDAL cannot read as it is
 
+    def size(self) -> int:
+        if self.member:
+            with zipfile.ZipFile(self.path) as archive:
+                return archive.getinfo(self.member).file_size
+        return self.path.stat().st_size
+
     @contextmanager
     def open(self) -> Iterator[DatasetReader]:
         options = {"DATATYPE": "Float64"} if self.driver == "AAIGrid" else {}
@@ -64,13 +70,14 @@ class Source:
 def zip_sources(path: Path) -> list[Source]:
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [PurePosixPath(name) for name in sorted(archive.namelist())]
+            names = sorted(archive.namelist())
     except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError):
         raise InputError(f"{path}: this zip file is truncated or corrupt. Copy it again.") from None
-    maps = [member for member in members if member.suffix.lower() in DRIVERS and not member.name.startswith(".")]
+    members = {name: PurePosixPath(name) for name in names}
+    maps = [name for name, member in members.items() if member.suffix.lower() in DRIVERS and member.name[0] != "."]
     if not maps:
         raise InputError(f"{path}: it holds no {', '.join(DRIVERS)} file.")
-    return [Source(path, DRIVERS[member.suffix.lower()], str(member)) for member in maps]
+    return [Source(path, DRIVERS[members[name].suffix.lower()], name) for name in maps]
 
 
 def ascii_source(path: Path, head: bytes) -> Source:
@@ -89,6 +96,10 @@ def read_raster(source: Source) -> tuple[Map, str | None]:
     with source.open() as file:
         overviews = file.tags(ns="OVERVIEWS").get("OVERVIEW_FILE", "")
         refuse_remote(overviews, source.path)
+        if source.driver == "AAIGrid" and file.width * file.height > source.size() / 2:
+            raise InputError(
+                f"{source.path}: it is too short for its {file.height} rows of {file.width}. Copy it again."
+            )
         if file.dtypes[0].startswith("complex"):
             raise InputError(f"{source.path}: it holds complex numbers, not heights.")
         if file.count > 1:
@@ -122,6 +133,8 @@ def read_raster(source: Source) -> tuple[Map, str | None]:
 
 def _read_strips(file: DatasetReader, window: Window, masked: bool) -> Cells:
     cells = np.empty(window.shape, np.float32)
+    if file.driver == "AAIGrid" and window.top:
+        file.read(1, window=((0, window.top), (0, 1)))  # sent straight to a row that is missing, GDAL takes minutes
     block = file.block_shapes[0][0]
     step = max(1, STRIP_CELLS // window.shape[1])
     step = max(block, step // block * block) if block <= 1024 else step

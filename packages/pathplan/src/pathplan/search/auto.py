@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from pathplan import laws
 from pathplan.arrays import Array
 from pathplan.ground import Ground
+from pathplan.legs import path_cost
 from pathplan.search import visibility
 from pathplan.search.corridor import grown, search_along, search_corridor
 from pathplan.search.finding import affordable, find_paths, relaxed
@@ -19,7 +20,6 @@ from pathplan.search.splice import splice
 from pathplan.search.survey import survey
 from pathplan.search.switchbacks import find_switchbacks
 from pathplan.search.trip import Trip, Watch, cells_along, subdivided, trip_cost
-from pathplan.surface import path_cost
 
 CORRIDOR_WIDTH = 5.0
 FINE_WORK = 2.5e6  # moves that the fine search may try on open terrain

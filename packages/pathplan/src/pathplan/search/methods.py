@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from pathplan.arrays import Array
 from pathplan.ground import Ground
+from pathplan.legs import leg_costs, path_cost
 from pathplan.search import auto
 from pathplan.search.auto import Draft
 from pathplan.search.finding import find_paths
 from pathplan.search.trip import Trip, Watch, trip_cost
-from pathplan.surface import leg_costs, path_cost
 
 MOST_ARC_NODES = 24
 

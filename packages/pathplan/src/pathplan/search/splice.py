@@ -15,20 +15,9 @@ import numpy as np
 
 from pathplan.arrays import Array, Indices
 from pathplan.ground import Ground
+from pathplan.legs import leg_cost, leg_floor, path_cost
 from pathplan.search.trip import Trip, Watch, cells_along
-from pathplan.surface import (
-    HAIRPIN,
-    Surface,
-    frame_at,
-    height_at,
-    hot,
-    inlined,
-    leg_cost,
-    leg_floor,
-    metres,
-    path_cost,
-    turn,
-)
+from pathplan.surface import HAIRPIN, Surface, frame_at, height_at, hot, inlined, metres, turn
 
 SHORTEST = 0.01  # cells, of a leg
 COPIES = 5

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from pathplan.arrays import Cells, Indices
-from pathplan.surface import Surface, frame_at, height_at, hot, leg_cost, leg_floor, metres
+from pathplan.legs import leg_cost, leg_floor
+from pathplan.surface import Surface, frame_at, height_at, hot, metres
 
 LONGEST_LEG = 24  # cells
 

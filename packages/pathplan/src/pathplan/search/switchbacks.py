@@ -13,11 +13,11 @@ from collections.abc import Sequence
 from pathplan import laws
 from pathplan.arrays import Array
 from pathplan.ground import Ground
+from pathplan.legs import path_cost
 from pathplan.search.corridor import search_along
 from pathplan.search.finding import Stencil, find_paths, search
 from pathplan.search.moves import star
 from pathplan.search.trip import Trip, Watch
-from pathplan.surface import path_cost
 
 STEEPEST_ZIGZAGS = (5.0, 2.5)  # times the limit; steeper ground leaves a lattice hardly a heading
 LETDOWN = 1.25

@@ -9,7 +9,8 @@ import numpy as np
 
 from levelswarm.steps import OnStep, Step
 from pathplan.arrays import Array
-from pathplan.surface import HAIRPIN, Surface, frame_at, hot, metres, path_cost, turn
+from pathplan.legs import path_cost
+from pathplan.surface import HAIRPIN, Surface, frame_at, hot, metres, turn
 
 
 @dataclass(frozen=True)

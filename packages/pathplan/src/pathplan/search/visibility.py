@@ -12,8 +12,9 @@ from pathplan import laws
 from pathplan.arrays import Array, Indices
 from pathplan.barriers import rings
 from pathplan.ground import Ground
+from pathplan.legs import leg_cost
 from pathplan.search.trip import Trip
-from pathplan.surface import Frame, Surface, least_frame, leg_cost, metres
+from pathplan.surface import Frame, Surface, least_frame, metres
 
 NUDGE = 1e-4  # cells between a path and the corner that it rounds
 ALMOST = 2e-3  # the sine of an angle that the nudges may account for
