@@ -23,6 +23,19 @@ class ImageDescription:
     shape: tuple[int, ...]
 
 
+@dataclass(frozen=True)
+class ImageLayout(ImageDescription):
+    """A description, with how the file can be read in parts.
+
+    Attributes:
+        has_windows: Whether `read_image` takes a `window` of it.
+        is_tiled: Whether it is stored in tiles, so that a window costs no more than its own pixels.
+    """
+
+    has_windows: bool
+    is_tiled: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Image:
     """Upright pixels, with what is needed to interpret them.

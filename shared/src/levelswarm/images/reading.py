@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import stat
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -13,8 +14,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from levelswarm.errors import InputError
-from levelswarm.images.formats import recognise
-from levelswarm.images.image import Image, ImageDescription
+from levelswarm.images.formats import ZARR, is_zarr, recognise
+from levelswarm.images.image import Image, ImageDescription, ImageLayout
 from levelswarm.images.stored import Stored
 
 MAX_PIXELS = 250_000_000
@@ -23,37 +24,59 @@ _DECODER_LOGS = ("imagecodecs", "tifffile", "pydicom", "pydicom.pixels.decoders.
 _ONE_READER = threading.RLock()
 
 
-def read_image(path: str | os.PathLike[str], *, max_size: int | None = None) -> Image:
+def read_image(
+    path: str | os.PathLike[str], *, max_size: int | None = None, window: tuple[slice, slice] | None = None
+) -> Image:
     """Read an image, volume or time series. The content decides the format, whatever the file's name.
 
     Args:
-        path: The file. No other is opened.
+        path: The file, or the folder of an OME-Zarr image. Nothing else is opened.
         max_size: The most pixels to accept, 250 million by default. It is checked before any is decoded.
+        window: The rows and columns to read, of a TIFF or an OME-Zarr image. Only they count toward `max_size`.
 
     Raises:
         InputError: The file is missing, damaged, too large or no image. The message begins with the path.
     """
-    with _opened(path, max_size) as stored:
+    limit = _limit(max_size)
+    with _opened(path, limit) as whole:
+        stored = whole.window(*window) if window else whole
+        stored.check_size(limit)
         return stored.decode()
 
 
 def describe_image(path: str | os.PathLike[str], *, max_size: int | None = None) -> ImageDescription:
     """The axes and shape that `read_image` would give, from the header alone. Damaged pixels go unnoticed."""
-    with _opened(path, max_size) as stored:
+    with _opened(path, _limit(max_size)) as stored:
+        stored.check_size(_limit(max_size))
         return stored.describe()
 
 
+def describe_layout(path: str | os.PathLike[str], *, max_size: int | None = None) -> ImageLayout:
+    """As `describe_image`, but `max_size` holds only for a file that cannot be read in windows."""
+    with _opened(path, _limit(max_size)) as stored:
+        stored.check_size(sys.maxsize if stored.load_window else _limit(max_size))
+        description = stored.describe()
+        return ImageLayout(description.axes, description.shape, stored.load_window is not None, stored.is_tiled)
+
+
+def _limit(max_size: int | None) -> int:
+    return MAX_PIXELS if max_size is None else max_size
+
+
 @contextmanager
-def _opened(path: str | os.PathLike[str], max_size: int | None) -> Iterator[Stored]:
-    limit = MAX_PIXELS if max_size is None else max_size
+def _opened(path: str | os.PathLike[str], limit: int) -> Iterator[Stored]:
     kind = "image"
     try:
-        with _open_file(Path(path)) as file, _quiet_decoders(), ExitStack() as resources:
-            image_format, stream = recognise(file, resources)
-            kind = image_format.name
-            stored = image_format.open(stream, limit, resources)
-            stored.check_size(limit)
-            yield stored
+        with _quiet_decoders(), ExitStack() as resources:
+            if is_zarr(Path(path)):
+                from levelswarm.images.formats.ome_zarr import open_store
+
+                kind = ZARR
+                yield open_store(Path(path), limit)
+            else:
+                image_format, stream = recognise(resources.enter_context(_open_file(Path(path))), resources)
+                kind = image_format.name
+                yield image_format.open(stream, limit, resources)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except NotImplementedError as error:

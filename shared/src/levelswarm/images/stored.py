@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class Stored:
         spacing: The pixel size by stored axis. It counts only if it covers every spatial axis.
         unit: The unit of `spacing`.
         white: The value of white, if that is not the largest of the type.
+        load_window: Decodes only some stored rows and columns, if the format allows that.
+        is_tiled: Whether the file is cut along both rows and columns, so that any window is quick to read.
     """
 
     axes: str
@@ -54,6 +56,25 @@ class Stored:
     spacing: Mapping[str, float] = field(default_factory=dict)
     unit: str | None = None
     white: int | None = None
+    load_window: Callable[[slice, slice], Array] | None = None
+    is_tiled: bool = False
+
+    def window(self, rows: slice, columns: slice) -> Stored:
+        """The part that `decode` would show in these rows and columns."""
+        load_window, sizes = self.load_window, self._upright_sizes()
+        if load_window is None:
+            raise InputError("it can only be read whole. Save it as a tiled TIFF or as OME-Zarr.")
+        _, backwards = _ORIENTATIONS.get(self.orientation, (False, ""))
+        spans = {}
+        for axis, stored_axis, span in zip("YX", self._displayed("YX"), (rows, columns), strict=True):
+            start, stop, step = span.indices(sizes[axis])
+            if step != 1 or start >= stop:
+                raise InputError(f"a window is a run of its {sizes['Y']} rows and {sizes['X']} columns, not {span}.")
+            flipped = slice(sizes[axis] - stop, sizes[axis] - start)
+            spans[stored_axis] = flipped if axis in backwards else slice(start, stop)
+        lengths = {axis: span.stop - span.start for axis, span in spans.items()}
+        shape = tuple(lengths.get(axis, size) for axis, size in zip(self.axes, self.shape, strict=True))
+        return replace(self, shape=shape, load=lambda: load_window(spans["Y"], spans["X"]), load_window=None)
 
     def check_size(self, limit: int) -> None:
         """Refuse an empty or oversized image. Up to four samples count as one pixel."""

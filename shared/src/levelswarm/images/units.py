@@ -9,6 +9,7 @@ _METRES = {"pm": 1e-12, "Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 
 _SPELLINGS: dict[str, str | None] = {
     **dict.fromkeys(["um", "μm", "micron", "microns", "micrometer", "micrometre"], "µm"),
     **dict.fromkeys(["meter", "metre"], "m"),
+    **{"angstrom": "Å", "picometer": "pm", "nanometer": "nm", "millimeter": "mm", "centimeter": "cm"},
     **dict.fromkeys(["", "pixel", "pixels", "unknown"]),
 }
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from levelswarm.errors import InputError, import_extra
 from levelswarm.images.image import AXES, Array
@@ -17,6 +18,7 @@ from levelswarm.images.units import escape_unit
 
 _TIFF_TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 _BIGTIFF_BYTES = 2**32 - 2**26  # classic TIFF addresses 4 GiB, tags included
+_TILE = 512  # pixels along a side
 _LARGEST_STEP = 1e9  # TIFF keeps a resolution as a ratio of 32-bit integers
 
 
@@ -60,6 +62,57 @@ def write_image(
     Path(path).write_bytes(encoded)
 
 
+def write_tiled_image(
+    path: str | os.PathLike[str],
+    shape: tuple[int, int],
+    dtype: DTypeLike,
+    window: Callable[[slice, slice], ArrayLike],
+    *,
+    spacing: Sequence[float] | None = None,
+    unit: str | None = None,
+) -> None:
+    """Write one grey plane as a tiled TIFF, holding only a tile at a time.
+
+    Args:
+        path: It is written as the tiles come, so a caller that needs it whole or absent renames it afterwards.
+        shape: The rows and columns.
+        dtype: The type of the pixels. A boolean mask is written as 0 and 255.
+        window: Gives the pixels of some rows and columns. It is asked for each tile once, in reading order.
+        spacing: The size of a pixel along Y and X.
+        unit: The unit of `spacing`.
+    """
+    given = np.dtype(dtype)
+    stored = np.dtype(np.uint8) if given.kind == "b" else given
+    try:
+        steps = _checked_spacing(_checked_axes(shape, "YX"), spacing)
+        _check_tiff_type(stored)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+    def tiles() -> Iterator[Array]:
+        for top in range(0, shape[0], _TILE):
+            for left in range(0, shape[1], _TILE):
+                bottom, right = min(top + _TILE, shape[0]), min(left + _TILE, shape[1])
+                tile = np.asarray(window(slice(top, bottom), slice(left, right)))
+                if (tile.shape, tile.dtype) != ((bottom - top, right - left), given):
+                    raise InputError(f"{path}: the window at {top}, {left} holds {tile.shape} values of {tile.dtype}.")
+                yield tile * np.uint8(255) if given.kind == "b" else tile
+
+    padded = (shape[0] + _TILE) * (shape[1] + _TILE) * stored.itemsize
+    tifffile = import_extra("tifffile", "images", "writing TIFF")
+    with tifffile.TiffWriter(path, bigtiff=padded > _BIGTIFF_BYTES, byteorder="<") as writer:
+        writer.write(
+            tiles(),
+            shape=shape,
+            dtype=stored,
+            tile=(_TILE, _TILE),
+            photometric="minisblack",
+            description=_imagej_description(1, 1, 1, steps, unit),
+            compressionargs={"level": 3},
+            **_page_options(steps),
+        )
+
+
 def _checked_axes(shape: tuple[int, ...], axes: str | None) -> str:
     if 0 in shape or len(shape) < 2:
         raise InputError(f"an array of shape {shape} is no image: it needs rows and columns.")
@@ -96,9 +149,25 @@ def _encode_png(values: Array) -> bytes:
     return import_extra("imagecodecs", "images", "writing PNG").png_encode(np.ascontiguousarray(picture))
 
 
+def _check_tiff_type(dtype: np.dtype[Any]) -> None:
+    if dtype.name not in _TIFF_TYPES:
+        raise InputError(f"TIFF holds {', '.join(_TIFF_TYPES)}, not {dtype}. Convert the values.")
+
+
+def _page_options(steps: dict[str, float]) -> dict[str, Any]:
+    """Deflated, calibrated, and with nothing that differs between two runs."""
+    return {
+        "compression": "zlib",
+        "resolution": (1 / steps["X"], 1 / steps["Y"]) if steps else (1, 1),
+        "resolutionunit": "none",
+        "metadata": None,
+        "software": False,
+        "maxworkers": 1,
+    }
+
+
 def _encode_tiff(values: Array, steps: dict[str, float], unit: str | None) -> bytes:
-    if values.dtype.name not in _TIFF_TYPES:
-        raise InputError(f"TIFF holds {', '.join(_TIFF_TYPES)}, not {values.dtype}. Convert the values.")
+    _check_tiff_type(values.dtype)
     frames, slices, rows, columns, channels = values.shape
     # ImageJ takes 16-bit colour only as a single picture; in a stack it wants three channels.
     is_colour = channels in (3, 4) if values.dtype == np.uint8 else _is_16_bit_picture(values)
@@ -116,13 +185,8 @@ def _encode_tiff(values: Array, steps: dict[str, float], unit: str | None) -> by
                 page,
                 photometric="rgb" if is_colour else "minisblack",
                 planarconfig="contig" if is_colour else None,
-                compression="zlib",
                 description=None if index else _imagej_description(frames, slices, channels, steps, unit),
-                resolution=(1 / steps["X"], 1 / steps["Y"]) if steps else (1, 1),
-                resolutionunit="none",
-                metadata=None,
-                software=False,
-                maxworkers=1,
+                **_page_options(steps),
             )
     return buffer.getvalue()
 

@@ -8,14 +8,17 @@ The caller checks the size of the result against `limit`; a module needs it only
 from __future__ import annotations
 
 import importlib
+import os
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from typing import BinaryIO, cast
 
 from levelswarm.errors import InputError
 from levelswarm.images.stored import Stored
 
+ZARR = "OME-Zarr"
 _HEAD_BYTES = 352
 
 
@@ -39,7 +42,7 @@ FORMATS = (
     Format("DICOM", "dicom", rb".{128}DICM", (".dcm", ".dicom")),
     Format("PNG", "png", rb"\x89PNG", (".png",)),
     Format("JPEG", "jpeg", rb"\xff\xd8\xff", (".jpg", ".jpeg", ".jpe", ".jfif")),
-    Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff", ".btf", ".tf8")),
+    Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff", ".btf", ".tf8", ".svs")),
     Format("GIF", "gif", rb"GIF8[79]a", (".gif",)),
     Format("WebP", "webp", rb"RIFF.{4}WEBP", (".webp",)),
     Format("HEIC", "heic", rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)", (".heic", ".heif")),
@@ -50,8 +53,13 @@ FORMATS = (
     Format("Netpbm", "netpbm", rb"P[1-6]\s*[\s#]", (".pbm", ".pgm", ".ppm", ".pnm")),
 )
 
-IMAGE_SUFFIXES = tuple(suffix for image_format in FORMATS for suffix in image_format.suffixes)
+IMAGE_SUFFIXES = (*(suffix for image_format in FORMATS for suffix in image_format.suffixes), ".zarr")
 """Lower-case endings of image files, some with two dots: test with `name.lower().endswith(IMAGE_SUFFIXES)`."""
+
+
+def is_zarr(path: Path) -> bool:
+    """Whether this is the folder of a Zarr store, the one format that is no file."""
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))  # noqa: PTH113 (never raises)
 
 
 def recognise(file: BinaryIO, resources: ExitStack) -> tuple[Format, BinaryIO]:

@@ -20,15 +20,20 @@ def read_array(file: BinaryIO, offset: int, dtype: DTypeLike, shape: tuple[int, 
     stored_type = np.dtype(dtype)
     data = np.empty(math.prod(shape) * stored_type.itemsize, np.uint8)
     file.seek(offset)
+    read_exactly(file, data)
+    file.read(_PIECE_BYTES)  # gzip verifies its checksum on reaching the end
+    values = data.view(stored_type).reshape(shape)
+    return values if stored_type.isnative else values.byteswap(inplace=True).view(stored_type.newbyteorder())
+
+
+def read_exactly(file: BinaryIO, data: Array) -> None:
+    """Fill an array of bytes from the file, or raise."""
     done = 0
     while done < len(data):
         count = cast(io.BufferedIOBase, file).readinto(data[done : done + _PIECE_BYTES].data)
         if not count:
             raise EOFError(f"it holds {done:,} of its {len(data):,} bytes of pixels")
         done += count
-    file.read(_PIECE_BYTES)  # gzip verifies its checksum on reaching the end
-    values = data.view(stored_type).reshape(shape)
-    return values if stored_type.isnative else values.byteswap(inplace=True).view(stored_type.newbyteorder())
 
 
 def name_axes(shape: tuple[int, ...]) -> tuple[str, tuple[int, ...]]:

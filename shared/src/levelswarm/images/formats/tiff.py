@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from levelswarm.errors import InputError, check_size
+from levelswarm.errors import InputError
 from levelswarm.images.colour import Colour, widen_to_8_bits
 from levelswarm.images.formats.arrays import ambiguous_axes, name_axes
 from levelswarm.images.formats.tiff_calibration import read_calibration
-from levelswarm.images.formats.tiff_series import check_pixel_data, open_series
+from levelswarm.images.formats.tiff_series import check_chunk, check_pixel_data, open_series
+from levelswarm.images.formats.tiff_windows import has_windows, read_window
 from levelswarm.images.image import AXES, Array
 from levelswarm.images.stored import Stored
 
@@ -44,14 +44,23 @@ def open_stored(file: BinaryIO, limit: int, resources: ExitStack) -> Stored:
     bits = page.bitspersample
     has_depth = page.dtype.kind in "bu" and colour is not Colour.PALETTE
 
-    def load() -> Array:
-        check_size(math.prod(page.chunks) // max(page.samplesperpixel, 1), max(limit, 2**24), "pixels in a tile")
-        check_pixel_data(tiff, series)
-        samples = series.asarray(maxworkers=1).reshape(stored_shape).transpose(order).reshape(shape)
+    def arrange(samples: Array, window: dict[str, int]) -> Array:
+        samples = samples.reshape([window.get(axis, sizes[axis]) for axis in stored_axes]).transpose(order)
+        samples = samples.reshape([window.get(axis, size) for axis, size in zip(axes, shape, strict=True)])
         if has_depth and bits < 8:
             return widen_to_8_bits(samples, bits)
         return samples.astype(np.uint8) if samples.dtype == bool else samples
 
+    def load() -> Array:
+        check_chunk(page, limit)
+        check_pixel_data(tiff, series)
+        return arrange(series.asarray(maxworkers=1), {})
+
+    def load_window(rows: slice, columns: slice) -> Array:
+        samples = read_window(tiff, series, rows, columns)
+        return arrange(samples, {"Y": rows.stop - rows.start, "X": columns.stop - columns.start})
+
+    can_crop = has_windows(series, limit)
     calibration = read_calibration(tiff, series)
     orientation = page.tags.valueof(_ORIENTATION_TAG, 1)
     return Stored(
@@ -66,6 +75,8 @@ def open_stored(file: BinaryIO, limit: int, resources: ExitStack) -> Stored:
         spacing=calibration.spacing,
         unit=calibration.unit,
         white=2**bits - 1 if has_depth and 8 < bits < 8 * page.dtype.itemsize else None,
+        load_window=load_window if can_crop else None,
+        is_tiled=can_crop and page.is_tiled,
     )
 
 

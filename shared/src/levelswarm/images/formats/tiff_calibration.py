@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
@@ -28,6 +29,8 @@ def read_calibration(tiff: Any, series: Any) -> Calibration:
             return _from_ome(tiff.ome_metadata)
         if series.kind == "imagej":
             return _from_imagej(tiff.imagej_metadata, series.keyframe)
+        if tiff.is_svs and (found := re.search(r"\|MPP = ([\d.]+)", series.keyframe.description)):
+            return Calibration(dict.fromkeys("YX", float(found[1])), "µm")
         return _from_resolution(series.keyframe)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
         return Calibration()

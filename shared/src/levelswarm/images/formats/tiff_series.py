@@ -12,8 +12,9 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, BinaryIO
 
-from levelswarm.errors import InputError, import_extra
+from levelswarm.errors import InputError, check_size, import_extra
 
+USUAL_CHUNK = 2**24  # pixels in a strip or tile that are accepted under any limit
 # Without these switches, metadata could name further files for the library to open.
 _THIS_FILE_ONLY = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
 _PAGES_ONLY = {"is_ome": False, "is_imagej": False, "is_shaped": False}
@@ -45,6 +46,16 @@ def open_series(file: BinaryIO, resources: ExitStack) -> tuple[Any, Any]:
         elif len(tiff.series) == len(tiff.pages) > 1:
             tiff = reopen(**_PAGES_ONLY)  # a stack that was appended slice by slice
     return tiff, _main_series(tiff)
+
+
+def chunk_pixels(page: Any) -> int:
+    """The pixels in one strip or tile, which is decoded whole."""
+    return math.prod(page.chunks) // max(page.samplesperpixel if page.planarconfig == 1 else 1, 1)
+
+
+def check_chunk(page: Any, limit: int) -> None:
+    """Refuse a small image whose header claims huge tiles."""
+    check_size(chunk_pixels(page), max(limit, USUAL_CHUNK), "pixels in a tile")
 
 
 def check_pixel_data(tiff: Any, series: Any) -> None:
