@@ -1,0 +1,1 @@
+"""The page of `levelswarm studio`. The command is its only public part."""

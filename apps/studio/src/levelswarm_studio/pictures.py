@@ -1,0 +1,77 @@
+"""Arrays as pictures that a browser shows."""
+
+from __future__ import annotations
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import PIL.Image
+from numpy.typing import NDArray
+
+from levelswarm.errors import InputError
+from levelswarm.images import Image, describe_image, read_image
+from levelswarm_studio.document import Json
+
+Array = NDArray[Any]
+LONGEST_SIDE = 3000  # pixels, of what is shown; the work is done at full size
+_LOSSLESS_PIXELS = 500_000
+
+
+def data_url(pixels: Array, *, lossy: bool = False) -> str:
+    """Grey, RGB or RGBA bytes as the `src` of an image. With `lossy`, a large opaque one becomes a JPEG."""
+    picture, file = PIL.Image.fromarray(pixels), io.BytesIO()
+    picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
+    is_jpeg = lossy and "A" not in picture.mode and picture.width * picture.height > _LOSSLESS_PIXELS
+    picture.save(file, "jpeg" if is_jpeg else "png", quality=92, compress_level=1)
+    return f"data:image/{'jpeg' if is_jpeg else 'png'};base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def colour_table(name: str, low: float = 0, high: float = 1) -> Array:
+    """256 RGBA colours from a stretch of one of matplotlib's maps."""
+    from matplotlib import colormaps  # late: the tabs for photos need no matplotlib
+
+    return colormaps[name](np.linspace(low, high, 256), bytes=True)
+
+
+def paint(shares: Array, colours: Array) -> Array:
+    """The colours of values from 0 to 1, with NaN transparent."""
+    painted = colours[np.rint(np.nan_to_num(shares).clip(0, 1) * 255).astype(np.uint8)]
+    painted[np.isnan(shares)] = 0
+    return painted
+
+
+def legend(label: str, low: float, high: float, colours: Array, *, clipped: bool = False) -> Json:
+    """What the page needs for a colour bar. With `clipped`, higher values have the last colour too."""
+    return {"label": label, "low": low, "high": high, "clipped": clipped, "picture": data_url(colours[None])}
+
+
+def read_flat_image(path: Path, max_size: int | None, command: str) -> Image:
+    """An image that is neither a volume nor a time series."""
+    if set(describe_image(path, max_size=max_size).axes) & set("TZ"):
+        raise InputError(f"{path}: it is a volume or a time series, and the page shows flat images. Use `{command}`.")
+    return read_image(path, max_size=max_size)
+
+
+def show_image(image: Image) -> Json:
+    """The view of a flat image. One of over 8 bits is stretched, or most would look black."""
+    height, width = image.pixels.shape[:2]
+    step = max(1, max(height, width) // LONGEST_SIDE)
+    is_plain = image.is_rgb or image.axes == "YX"
+    pixels = (image.pixels if is_plain else image.grey())[::step, ::step]
+    shown = pixels if pixels.dtype == np.uint8 else _stretched(pixels)
+    if image.alpha is not None and image.alpha.any():
+        alpha = image.alpha[::step, ::step].astype(np.float32)
+        shown = np.dstack([shown, np.rint(255 * alpha / (alpha.max() or 1)).astype(np.uint8)])
+    return {"width": width, "height": height, "picture": data_url(shown, lossy=True)}
+
+
+def _stretched(pixels: Array) -> Array:
+    values = pixels.astype(np.float64)
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [0.1, 99.9]) if known.size else (0, 1)
+    if known.size and low == high:
+        low, high = known.min(), known.max()
+    return np.rint(255 * (np.nan_to_num(values, nan=low).clip(low, high) - low) / (high - low or 1)).astype(np.uint8)

@@ -1,0 +1,33 @@
+// A list that is replaced, never changed, so that each change can be undone.
+
+import { iconButton } from "./dom.js";
+
+export class History {
+  #states = [[]];
+  #undo = iconButton("Undo", () => this.undo(), "undo");
+  #clear = iconButton("Clear", () => this.change([]), "clear");
+  buttons = [this.#undo, this.#clear];
+
+  constructor(onChange) {
+    this.onChange = onChange;
+  }
+
+  get items() {
+    return this.#states.at(-1);
+  }
+
+  restart(items) {
+    this.#states = [items];
+  }
+
+  change(items) {
+    this.#states.push(items);
+    this.onChange();
+  }
+
+  undo() {
+    if (this.#states.length === 1) return;
+    this.#states.pop();
+    this.onChange();
+  }
+}

@@ -1,0 +1,68 @@
+// A photo, and the circles in it.
+
+import { histogram } from "../chart.js";
+import { field, folded, menu, options, pair, slider, toggle } from "../controls.js";
+import { distance, html, indexOfLeast, short, svg, table } from "../dom.js";
+import { Stage, marker } from "../stage.js";
+
+const POLARITIES = [["any", "Any"], ["bright", "Bright"], ["dark", "Dark"]];
+
+export default function circles(pane) {
+  const settings = options(
+    () => pane.run(),
+    slider("sensitivity", "Sensitivity", { min: 0, max: 1, step: 0.05, value: 0.5 }),
+    pair(
+      field("min_radius", "Least radius, px", { min: 0, placeholder: "auto" }),
+      field("max_radius", "Greatest radius, px", { min: 0, placeholder: "auto" }),
+      menu("polarity", "Against the ground", POLARITIES),
+      field("scale", "Size of a pixel", { type: "text", placeholder: "0.05mm" }),
+    ),
+    toggle("outer_only", "Leave out circles inside others"),
+  );
+  const [rings, label, plot, list] = [svg("g"), svg("g"), html("div"), html("div")];
+  const extras = html("div", { class: "stack" }, plot, folded("Every circle", list));
+  let shown = { circles: [] };
+  let wasExample = false;
+
+  // A circle's coordinates count from the centre of the first pixel, and the view's from its corner.
+  const centre = ({ x, y }) => [x + 0.5, y + 0.5];
+  const diameter = (index) => `${short(shown.diameters[index], 4)} ${shown.unit}`;
+
+  function hover(point) {
+    const found = indexOfLeast(shown.circles, (each) => (distance(centre(each), point) < each.r ? each.r : Infinity));
+    [...rings.children].forEach((ring, index) => ring.classList.toggle("picked", index === found));
+    if (found < 0 || !shown.diameters) return label.replaceChildren();
+    const text = svg("text", { y: 5 }, `Ø ${diameter(found)}`);
+    label.replaceChildren(marker(centre(shown.circles[found]), { class: "tag" }, text));
+  }
+
+  const stage = new Stage("The photo. Arrow keys move the cursor, which shows a circle's size.", { hover });
+  stage.layers.append(rings, label);
+
+  return {
+    title: "Find every circle",
+    hint: "Drop a photo anywhere on this page. Point at a circle for its size.",
+    keys: "Arrows move the cursor · + and − zoom",
+    opens: "Open a photo",
+    stage: stage.element,
+    options: settings,
+    extras,
+    open({ view, preset }) {
+      stage.show(view);
+      if (preset || wasExample) settings.reset(preset);
+      wasExample = Boolean(preset);
+    },
+    request: () => settings.values(),
+    draw(view, isResult) {
+      shown = view ?? { circles: [] };
+      const ring = (circle) => svg("circle", { class: "ring", cx: centre(circle)[0], cy: centre(circle)[1], r: circle.r });
+      rings.replaceChildren(...shown.circles.map(ring));
+      label.replaceChildren();
+      extras.hidden = !shown.circles.length;
+      if (!isResult) return;
+      const rows = shown.circles.map(({ id, x, y, score }, i) => [id, x.toFixed(1), y.toFixed(1), diameter(i), score.toFixed(2)]);
+      plot.replaceChildren(rows.length > 2 ? histogram("Diameters", shown.diameters, shown.unit) : "");
+      list.replaceChildren(table("Circles", ["", "x", "y", "Diameter", "Score"], rows));
+    },
+  };
+}

@@ -1,0 +1,73 @@
+"""The circles of a photo: `circledetect detect`."""
+
+from __future__ import annotations
+
+import shutil
+from functools import partial
+from importlib import resources
+from pathlib import Path
+from statistics import median
+
+from circledetect import Detection, find_circles
+from circledetect.calibration import parse_scale, stored_calibration
+from circledetect.reading import Plane, plane_pixels
+from circledetect.writing import Sheet, write_shapes, write_sheets
+from levelswarm.steps import OnStep
+from levelswarm_studio.document import SEED, Answer, Document, Download, Json, Request, argument, option
+from levelswarm_studio.pictures import read_flat_image, show_image
+from levelswarm_studio.uploads import Upload, name_after
+
+
+class Search(Request):
+    sensitivity: float = 0.5
+    min_radius: float | None = None
+    max_radius: float | None = None
+    polarity: str = "any"
+    outer_only: bool = False
+    scale: str | None = None
+
+
+class Picture(Document):
+    request = Search
+
+    def __init__(self, upload: Upload) -> None:
+        super().__init__(upload)
+        self.path = upload.only("image")
+        self.image = read_flat_image(self.path, upload.max_size, "circledetect detect")
+        self.view = show_image(self.image)
+
+    @staticmethod
+    def write_example(folder: Path) -> Json:
+        shutil.copyfile(str(resources.files("skimage.data") / "coins.png"), folder / "coins.png")
+        return {"outer_only": True}
+
+    def solve(self, request: Search, on_step: OnStep) -> Answer:
+        if request.scale is None:
+            calibration, notes = stored_calibration(self.image.spacing, self.image.unit)
+        else:
+            calibration, notes = parse_scale(request.scale), []
+        wishes = request.model_dump(exclude={"scale"})
+        found = find_circles(plane_pixels(self.image, Plane()), rng=SEED, on_step=on_step, **wishes)
+        sheet = Sheet(Path(self.path.name), Plane(), found, calibration)
+        words = ["circledetect", "detect", argument(self.path.name)]
+        for name, value in request:
+            words += option(f"--{name.replace('_', '-')}", value, Search.model_fields[name].default)
+        shapes = partial(write_shapes, sheet=sheet)
+        outputs = [
+            Download("Table", name_after(self.path, "-circles.csv"), lambda path: write_sheets(path, [sheet])),
+            Download("Outlines", name_after(self.path, "-circles.svg"), shapes),
+            Download("Labels", name_after(self.path, "-circles.png"), shapes),
+            Download("ImageJ ROIs", name_after(self.path, "-circles.zip"), shapes),
+        ]
+        sizes, unit = sheet.diameters(), calibration.unit
+        figures = [("Circles", f"{len(sizes):,}")]
+        if sizes:
+            figures += [
+                ("Median diameter", f"{median(sizes):.4g} {unit}"),
+                ("Smallest", f"{min(sizes):.4g} {unit}"),
+                ("Largest", f"{max(sizes):.4g} {unit}"),
+            ]
+        return Answer({**self.draft(found), "diameters": sizes, "unit": unit}, figures, notes, words, outputs)
+
+    def draft(self, state: Detection) -> Json:
+        return {"circles": [{"id": c.id, "x": c.x, "y": c.y, "r": c.r, "score": c.score} for c in state]}

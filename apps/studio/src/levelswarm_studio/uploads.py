@@ -1,0 +1,83 @@
+"""The files of one drop, in a folder of their own. No name, in a request or in a file, leads out of it."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from levelswarm.command import stem_of
+from levelswarm.errors import InputError
+from levelswarm.files import read_text
+
+MESH_SUFFIXES = (".msh", ".vtu", ".vtk", ".mesh", ".inp", ".bdf", ".unv")  # other formats can name further files
+_LONGEST_NAME = 200  # bytes, which leaves room for the outputs' endings
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)  # on Windows
+
+
+@dataclass(frozen=True)
+class Upload:
+    """Files under their own names, which some formats need, and the options that say how to read them."""
+
+    folder: Path
+    names: tuple[str, ...]
+    max_size: int | None = None
+    cell_size: str = ""
+
+    def only(self, what: str, suffixes: Collection[str] = ()) -> Path:
+        """The one file or, among several, the one with such a suffix."""
+        found = [name for name in self.names if len(self.names) == 1 or Path(name).suffix.lower() in suffixes]
+        if len(found) != 1:
+            raise InputError(f"drop one {what} at a time. The command takes many.")
+        return self.folder / found[0]
+
+    def companion(self, name: object, named_in: Path) -> Path:
+        """A file that another one names. It must have come in the same drop."""
+        bare = str(name).removeprefix("./")
+        if bare not in self.names:
+            raise InputError(
+                f"{named_in}: it names the file {str(name)[:200]!r}, and the page reads only what is dropped on it. "
+                "Name that file without a folder, and drop both together."
+            )
+        return self.folder / bare
+
+
+def store(folder: Path, files: Iterable[tuple[str, BinaryIO]]) -> tuple[str, ...]:
+    """Copy (name, content) pairs into a folder, and give the names that they have there."""
+    names = []
+    for given, content in files:
+        names.append(plain_name(given))
+        try:
+            with (folder / names[-1]).open("xb") as file:
+                shutil.copyfileobj(content, file)
+        except FileExistsError:
+            raise InputError(f"two of the files are named {names[-1]}. Rename one.") from None
+    return tuple(names)
+
+
+def plain_name(given: str) -> str:
+    """The last part of a name, such that it can only be a file in its folder."""
+    name = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]|(?<=^.):", "_", re.split(r"[/\\]", given)[-1])
+    if not name.strip(". ") or _DEVICE.match(name):
+        name = f"_{name}"
+    if len(name.encode()) > _LONGEST_NAME:
+        raise InputError(f"the name {name[:40]}... is too long. Shorten it to {_LONGEST_NAME} bytes.")
+    return name
+
+
+def name_after(path: Path, ending: str) -> str:
+    """The name of a file that is made from this one. Commands would read "{stem}" in it as a pattern."""
+    return stem_of(path).replace("{stem}", "stem") + ending
+
+
+def check_mesh_stands_alone(path: Path, *, is_deck: bool = False) -> None:
+    """Refuse a mesh that would have its reader open another file."""
+    if path.suffix.lower() not in MESH_SUFFIXES:
+        raise InputError(f"{path}: the page opens meshes as {', '.join(MESH_SUFFIXES)}. The command reads more.")
+    if is_deck or path.suffix.lower() == ".inp":
+        cards = "".join(re.sub(r"(?m)^[ \t]*\*\*.*", "", read_text(path)).upper().split())
+        if "INPUT=" in cards or "*INCLUDE" in cards:
+            raise InputError(f"{path}: it includes other files, which the page does not open. Use the command.")

@@ -1,0 +1,250 @@
+"""Each tab's main job in Chromium. Set STUDIO_SCREENSHOTS to a folder to get a picture of each test's end."""
+
+import base64
+import os
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from studio_helpers import (
+    DISCS,
+    PATIENCE,
+    SETUP,
+    disc_mask,
+    drag,
+    find_chromium,
+    npy,
+    on_screen,
+    plate,
+    png,
+    running_browser,
+    running_studio,
+    scan,
+    two_discs,
+)
+
+expect = pytest.importorskip("playwright.sync_api", reason="the browser tests need playwright").expect
+pytestmark = pytest.mark.skipif(not find_chromium(), reason="the browser tests need chromium on PATH")
+expect.set_options(timeout=1000 * PATIENCE)
+
+PHOTO = png(two_discs())
+DROP = """files => {
+  const dataTransfer = new DataTransfer();
+  for (const [name, text] of files) {
+    dataTransfer.items.add(new File([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))], name));
+  }
+  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+}"""
+
+
+@pytest.fixture(scope="module")
+def studio():
+    with running_studio() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with running_browser() as running:
+        yield running
+
+
+class Tab:
+    """The tab in front, as a user handles it."""
+
+    def __init__(self, page, name):
+        self.page, self.pane = page, page.locator(f"#pane-{name}")
+        self.status, self.alert = self.pane.get_by_role("status"), self.pane.get_by_role("alert")
+
+    def settle(self, state="done"):
+        expect(self.pane).to_have_attribute("data-state", re.compile("done|failed|waiting|cancelled"))
+        assert self.pane.get_attribute("data-state") == state, self.alert.inner_text()
+
+    def drop(self, files, state="done"):
+        self.page.evaluate(DROP, [[name, base64.b64encode(content).decode()] for name, content in files.items()])
+        self.settle(state)
+
+    def pick(self, tool):
+        self.pane.get_by_role("radio", name=tool, exact=True).check()
+
+    def click(self, label):
+        self.pane.get_by_role("button", name=label).click()
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.click(label)
+        return Path(download.value.path())
+
+    def figure(self, label):
+        return self.pane.locator(f"dt:text-is('{label}') + dd").inner_text()
+
+    def mask(self):
+        self.settle()
+        with Image.open(self.download("Mask")) as image:
+            return np.asarray(image) > 0
+
+    def keys(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+
+@pytest.fixture
+def visit(studio, browser, request):
+    """Opens a tab in a new window. No script may fail, and nothing may be asked of another address."""
+    faults, pages = [], []
+
+    def open_tab(name, **window):
+        page = browser.new_page(**{"viewport": {"width": 1280, "height": 800}, **window})
+        pages.append(page)
+        page.on("pageerror", faults.append)
+        page.on("console", lambda line: line.text.startswith("Failed to load") or faults.append(line.text))
+        page.on("request", lambda asked: asked.url.startswith((studio.address, "blob:")) or faults.append(asked.url))
+        page.goto(f"{studio.address}#{name}")
+        return Tab(page, name)
+
+    yield open_tab
+    for page in pages:
+        if folder := os.environ.get("STUDIO_SCREENSHOTS"):
+            page.screenshot(path=Path(folder, f"{request.node.name}.png"), full_page=True)
+        page.close()
+    assert faults == []
+
+
+def wrong_pixels(mask, *discs):
+    return (mask != np.any([disc_mask(*disc) for disc in discs], axis=0)).sum()
+
+
+def test_the_mask_follows_each_stroke(visit):
+    tab = visit("cutout")
+    tab.drop({"discs.png": PHOTO}, "waiting")
+    drag(tab.page, (45, 70), (75, 70))
+    assert wrong_pixels(tab.mask(), DISCS[0]) < 40
+    drag(tab.page, (170, 90))
+    assert wrong_pixels(tab.mask(), *DISCS) < 80
+    tab.pick("Background")
+    drag(tab.page, (60, 50))
+    assert not tab.mask()[50, 60]
+    tab.keys("Control+z")
+    tab.pick("Erase")
+    drag(tab.page, (52, 70))
+    assert wrong_pixels(tab.mask(), DISCS[1]) < 40
+    shown = "(edge, p) => edge.isPointInFill(new DOMPoint(...p))"
+    assert [tab.pane.locator(".edge").evaluate(shown, [x, y]) for x, y, _ in DISCS] == [False, True]
+
+
+def test_painting_by_keyboard_on_a_zoomed_photo(visit):
+    tab = visit("cutout")
+    tab.drop({"discs.png": PHOTO}, "waiting")
+    while tab.page.evaluate("document.activeElement.role") != "application":
+        tab.keys("Tab")
+    tab.keys(*["Shift+ArrowRight"] * 3, "+", "+", "Space", "ArrowDown", "ArrowRight", "Space")
+    assert wrong_pixels(tab.mask(), DISCS[1]) < 40
+
+
+def test_two_clicks_give_a_route_and_a_drag_moves_it(visit):
+    tab = visit("route")
+    tab.drop({"level.npy": npy(np.zeros((40, 50)))}, "failed")
+    tab.page.keyboard.type("20\n")
+    tab.settle("waiting")
+    drag(tab.page, (100, 100))
+    expect(tab.status).to_have_text("Now click the goal.")
+    drag(tab.page, (400, 500))
+    tab.settle()
+    assert float(tab.figure("Length").removesuffix(" m")) == pytest.approx(500, abs=4)
+    drag(tab.page, (400, 500), (600, 300), (900, 100))
+    tab.settle()
+    assert float(tab.figure("Length").removesuffix(" m")) == pytest.approx(800, abs=4)
+    tab.pane.locator(".pin.start").focus()
+    tab.keys("Shift+ArrowDown", "Shift+ArrowDown")
+    tab.settle()
+    start, *_, goal = np.loadtxt(tab.download("Table"), delimiter=",", skiprows=1)
+    assert [start[0], *goal[:2]] == pytest.approx([90, 890, 90], abs=3)
+    assert start[1] > 200
+
+
+def test_a_chosen_photo_shows_its_circles_and_its_name_stays_text(visit):
+    tab, name = visit("circles"), "<img src=x onerror=alert(1)>.png"
+    with tab.page.expect_file_chooser() as chooser:
+        tab.click("Open a photo")
+    chooser.value.set_files({"name": name, "mimeType": "image/png", "buffer": PHOTO})
+    expect(tab.pane.locator(".file-name")).to_have_text(name)
+    tab.settle()
+    rings = tab.pane.locator(".ring").evaluate_all("all => all.map(c => [c.cx, c.cy, c.r].map(a => a.baseVal.value))")
+    assert np.abs(np.array(sorted(rings)) - DISCS - [0.5, 0.5, 0]).max() < 0.3
+    assert f"circledetect detect '{name}' -o" in tab.pane.locator("code").text_content()
+    tab.pane.get_by_label("Least radius").fill("40")
+    tab.click("Run")
+    tab.settle()
+    tab.page.mouse.move(*on_screen(tab.page, DISCS[1][:2]))
+    assert float(tab.pane.locator(".tag").text_content().split()[1]) == pytest.approx(90, abs=0.5)
+    tab.drop({"<b>.png": b"no image"}, "failed")
+    assert tab.alert.inner_text().startswith("<b>.png: ")
+    assert (tab.pane.locator(".ring").count(), tab.pane.locator("img[src=x], .alert b").count()) == (1, 0)
+
+
+def test_supports_and_loads_make_a_part(visit):
+    tab = visit("part")
+    tab.drop({"plate.inp": plate()}, "waiting")
+    drag(tab.page, (-20, -20), (-10, 620))
+    expect(tab.status).to_have_text("Now place a load.")
+    tab.pick("Load")
+    drag(tab.page, (1200, 300), (1200, 200))
+    tab.settle()
+    compliance = float(tab.figure("Compliance"))
+    tab.pane.get_by_label("Force").fill("2000")
+    tab.keys("Tab")
+    tab.settle()
+    expect(tab.pane.get_by_label("Angle")).to_be_focused()
+    assert float(tab.figure("Compliance")) == pytest.approx(4 * compliance, rel=0.01)
+    problem = tomllib.loads(tab.download("plate-problem.toml").read_text())
+    assert problem["support"] == [{"box": [[0, 0], [0, 12]], "fix": "xy"}]
+    assert problem["load"] == [{"point": [24, 6], "force": [0, 2000]}]
+
+
+def test_a_long_search_shows_drafts_and_can_be_cancelled(visit):
+    tab = visit("part")
+    tab.drop({"plate.inp": plate(160, 80)}, "waiting")
+    tab.pane.get_by_text("Material and method").click()
+    tab.pane.get_by_label("Method").select_option("acsf")
+    drag(tab.page, (-20, -20), (-10, 620))
+    tab.pick("Load")
+    drag(tab.page, (1200, 300))
+    expect(tab.pane.locator(".design")).to_have_attribute("href", re.compile("^data:image"))
+    expect(tab.pane.locator(".step")).to_contain_text("step")
+    tab.click("Cancel")
+    tab.settle("cancelled")
+
+
+def test_a_scan_shows_its_map_beside_its_uncertainty(visit, tmp_path):
+    tab = visit("scan")
+    tab.drop({"disc.hdf5": scan(tmp_path)}, "waiting")
+    assert "CHECK" in tab.pane.get_by_role("textbox", name="Setup").input_value()
+    tab.page.evaluate(DROP, [["lab.toml", base64.b64encode(SETUP.encode()).decode()]])
+    expect(tab.pane).not_to_have_attribute("data-state", "waiting")
+    tab.settle()
+    left, right = (picture.bounding_box() for picture in tab.pane.locator(".stage image").all())
+    assert left["y"] == right["y"]
+    assert left["x"] + left["width"] < right["x"]
+    for (x, y), truth in {(1, 2): 0.05, (1, -2): 0.01}.items():
+        tab.page.mouse.move(right["x"] + right["width"] * (0.5 + x / 10), right["y"] + right["height"] * (0.5 - y / 10))
+        value, _, deviation, *_ = tab.pane.locator(".reading").inner_text().split()
+        assert float(value) == pytest.approx(truth, rel=0.1)
+        assert 0 < float(deviation) < truth / 5
+
+
+def test_every_example_fits_a_phone_and_the_tabs_follow_the_arrow_keys(visit):
+    page = visit("cutout", viewport={"width": 340, "height": 700}, has_touch=True, is_mobile=True).page
+    page.keyboard.press("Tab")
+    for name in ("route", "circles", "part", "scan", "cutout"):
+        page.keyboard.press("ArrowRight")
+        tab = Tab(page, name)
+        tab.settle()
+        assert page.evaluate("document.documentElement.scrollWidth") == 340
+        assert tab.pane.locator(".stage image").first.bounding_box()["width"] > 200
+    strokes = tab.pane.locator(".stroke").count()
+    page.touchscreen.tap(*on_screen(page, (560, 40)))
+    expect(tab.pane.locator(".stroke")).to_have_count(strokes + 1)
+    tab.settle()
