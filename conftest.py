@@ -17,3 +17,11 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"no real data at {folder}; set LEVELSWARM_DATA")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_state(tmp_path_factory):
+    """Keeps the records of `--resume` out of the user's state folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LEVELSWARM_STATE", str(tmp_path_factory.mktemp("state")))
+        yield

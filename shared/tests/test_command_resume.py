@@ -13,7 +13,7 @@ from command_helpers import CountJob, contents, make_texts, run, runs, tree
 from hypothesis import given
 from hypothesis import strategies as st
 
-from levelswarm.command import CommonOptions, digests, run_batch, staging, write_file
+from levelswarm.command import CommonOptions, digests, run_batch, staging, state, write_file
 from levelswarm.command.records import Record
 from levelswarm.command.storing import decode, encode
 
@@ -87,10 +87,10 @@ def test_another_version_redoes_all(monkeypatch):
     assert resumed() == ALL
 
 
-def test_a_moved_folder_keeps_its_records():
+def test_a_moved_folder_is_made_again():
     shutil.move("out", "moved")
     run(LINE.format("moved") + " --resume")
-    assert runs() == []
+    assert runs() == ALL
 
 
 def test_kept_inputs_have_their_json_lines():
@@ -129,7 +129,7 @@ def test_a_record_of_format_1_opens():
     written = "6b86b273ff34fce19d6b804eff5a3f5747ada4eaa22f1d49c01e52ddb7875b4b"  # printf 1 | sha256sum
     check = "b8ba93ef0143b47757d2cd50763ce5ff521287460cbe5e78e2d9733f58e4b6d8"
     stored = {"format": 1, "recipe": "r", "files": {"00.txt": written}, "result": None}
-    Path("out/.levelswarm/c331c84999a2fc43b2071f8fe8744bb0").write_text(json.dumps(stored | {"check": check}))
+    state.record_path(Path("out"), "c331c84999a2fc43b2071f8fe8744bb0").write_text(json.dumps(stored | {"check": check}))
     assert Record(Path("out/00.txt")).current("r") == stored
 
 
@@ -254,3 +254,21 @@ def test_a_share_that_would_change_is_not_stored(share):
 def test_a_record_names_only_the_packages_own_plain_classes(module, name):
     with pytest.raises(ValueError, match="not a stored"):
         decode(["object", module, name, ["dict"]], [__name__])
+
+
+def test_an_output_folder_holds_only_outputs_even_without_a_state_folder(monkeypatch):
+    assert not list(Path("out").glob(".*"))
+    monkeypatch.setenv("LEVELSWARM_STATE", "ignored")  # a file, so nothing can be stored
+    assert run("in/00.txt -o other").exit_code == 0
+    assert [path.name for path in Path("other").iterdir()] == ["00.txt"]
+
+
+def test_only_old_records_of_folders_that_are_gone_are_pruned(monkeypatch):
+    monkeypatch.setenv("LEVELSWARM_STATE", "state")
+    for folder in ("out", "gone", "just gone"):
+        state.store_record(Path(folder), "record", b"{}")
+        if folder != "just gone":
+            os.utime(state.record_path(Path(folder), "record").parent, (0, 0))
+    state.prune_records()
+    kept = [state.record_path(Path(folder), "record").exists() for folder in ("out", "gone", "just gone")]
+    assert kept == [True, False, True]

@@ -4,12 +4,15 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 DATA = Path(os.environ.get("LEVELSWARM_DATA", Path(__file__).parents[3] / "shared" / "data")).resolve()
 SCORERS = DATA.parent / "bench"
 sys.path.append(str(SCORERS))
+_STATE = tempfile.TemporaryDirectory()  # keeps the records of `--resume` out of the user's state folder
+os.environ.setdefault("LEVELSWARM_STATE", _STATE.name)
 
 
 def have_data(what):

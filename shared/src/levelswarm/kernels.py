@@ -6,8 +6,11 @@ threads and hands them to `thread_map`, so any number of threads gives the same 
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, TypeVar, overload
 
 import numba
@@ -31,9 +34,25 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 def _compile(function: Any, options: dict[str, Any]) -> Any:
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return numba.njit(**options)(function)
+    if cache := getattr(compiled, "_cache", None):  # a plain function has none, with NUMBA_DISABLE_JIT
+        cache.save_overload = partial(_save_alone, cache.save_overload, cache.cache_path)
+    return compiled
+
+
+def _save_alone(save: Callable[..., None], folder: str, *entry: Any) -> None:
+    """Save to numba's cache under a lock: two processes could otherwise give two signatures one file."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):  # Windows and some network file systems have no such lock
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        with suppress(OSError):  # a full disk only means compiling again
+            save(*entry)
 
 
 def thread_map(function: Callable[[Piece], Value], pieces: Iterable[Piece]) -> list[Value]:

@@ -23,6 +23,7 @@ from levelswarm.command.recipes import Recipes
 from levelswarm.command.records import PARTIAL, Entry, Record, partial_path, remove_partials, write_recorded
 from levelswarm.command.spool import Shares, Spool
 from levelswarm.command.staging import sweep
+from levelswarm.command.state import prune_records
 from levelswarm.command.tally import Tally
 from levelswarm.command.targets import Target
 from levelswarm.command.threads import limited_threads
@@ -53,6 +54,7 @@ class _Batch:
         self.attempt = Attempt(job, options, self.plan.outputs, Recipes(job, inputs, options), alone)
 
     def run(self) -> int:
+        prune_records()
         dispatch = Dispatch(self.attempt, self.plan, self.console, wary=self._sweep())
         with tempfile.SpooledTemporaryFile(_IN_MEMORY) as file:
             results = Spool(file, len(self.plan.work))

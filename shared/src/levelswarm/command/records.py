@@ -1,9 +1,8 @@
-"""What `--resume` knows: a record for each output, in a hidden folder beside it.
+"""What `--resume` knows: a record for each output, in the user's state folder.
 
 A record is a JSON object: its `format`; the `recipe`, a digest of all that the output was made from; the SHA-256 of
-each of its `files`; the `result` to report again; and a `check`, the digest of the rest. It holds no time and no output
-folder, so equal runs leave equal records. One that is missing, damaged or of another format only means that the work
-is done again.
+each of its `files`; the `result` to report again; and a `check`, the digest of the rest. One that is missing,
+damaged or of another format only means that the work is done again.
 """
 
 from __future__ import annotations
@@ -20,12 +19,12 @@ from typing import Any
 
 from levelswarm.command.digests import digest, digest_file
 from levelswarm.command.options import CommonOptions
-from levelswarm.command.writing import Draft, Writer, drafted, file_identity, publish, unwritable
+from levelswarm.command.state import record_path, store_record
+from levelswarm.command.writing import Draft, Writer, drafted, file_identity, publish
 
 FORMAT = 1
-FOLDER = ".levelswarm"
+REPLACED = ".levelswarm-replaced"  # beside an output that was someone's own, with its copy
 PARTIAL = "partial"  # the recipe of an interrupted result
-_DRAFT = ".levelswarm-record"
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,12 @@ class Record:
     owner: str = ""
 
     @property
+    def name(self) -> str:
+        return digest(self.output.name, self.owner)[:32]
+
+    @property
     def path(self) -> Path:
-        return self.output.parent / FOLDER / digest(self.output.name, self.owner)[:32]
+        return record_path(self.output.parent, self.name)
 
     def read(self) -> dict[str, Any]:
         """The stored object; empty if there is none to trust."""
@@ -79,17 +82,15 @@ def write_recorded(entries: Mapping[Record, Entry], options: CommonOptions, read
             record: stack.enter_context(drafted(record.output, entry.write or (lambda _: None)))
             for record, entry in entries.items()
         }
+        contents = {record: _content(draft, entries[record]) for record, draft in drafts.items()}
         for record, draft in drafts.items():
-            _draft_record(draft, entries[record])
             if options.resume and not options.overwrite:
                 notes += _save_foreign_files(record, draft)
         publish(drafts.values(), overwrite=overwrite, reads=reads)
         for record, draft in drafts.items():
             if not record.owner:
                 _remove_files(record, reads, keep=draft.names)
-            with suppress(OSError):  # the outputs are in place, and without a record they are only made again
-                record.path.parent.mkdir(exist_ok=True)
-                (draft.stage / _DRAFT).replace(record.path)
+            store_record(record.output.parent, record.name, contents[record])
     return notes
 
 
@@ -119,13 +120,10 @@ def _is_partial(record: Record) -> bool:
     return record.current(PARTIAL) is not None
 
 
-def _draft_record(draft: Draft, entry: Entry) -> None:
+def _content(draft: Draft, entry: Entry) -> bytes:
     files = {name: digest_file(draft.stage / name) for name in draft.names}
     stored = {"format": FORMAT, "recipe": entry.recipe, "files": files, "result": entry.result}
-    try:
-        (draft.stage / _DRAFT).write_bytes(json.dumps(stored | {"check": digest(stored)}, default=repr).encode())
-    except OSError as error:
-        raise unwritable(draft.target, error) from error
+    return json.dumps(stored | {"check": digest(stored)}, default=repr).encode()
 
 
 def _save_foreign_files(record: Record, draft: Draft) -> Iterator[str]:
@@ -135,7 +133,7 @@ def _save_foreign_files(record: Record, draft: Draft) -> Iterator[str]:
         place = record.output.parent / name
         found = digest_file(place)
         if found and found not in (written.get(name), digest_file(draft.stage / name)):
-            copy = record.path.with_name(f"replaced-{found[:16]}{place.suffix}")
+            copy = record.output.parent / REPLACED / f"{place.stem}-{found[:12]}{place.suffix}"
             copy.parent.mkdir(exist_ok=True)
             shutil.copyfile(place, copy)
             yield f"{place} was edited, damaged or made by something else, and is made again. The old one is {copy}"

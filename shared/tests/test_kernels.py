@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+import threading
+
+import numba
+import pytest
+
+from levelswarm.kernels import thread_map
+
+PROGRAM = """
+from levelswarm.kernels import kernel
+
+@kernel
+def twice(value):
+    return 2 * value
+
+print(twice(2), twice(1.25), len(twice.stats.cache_hits))
+"""
+
+
+def test_kernels_are_cached_on_disk(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"}
+    printed = [subprocess.check_output([sys.executable, tmp_path / "program.py"], env=environment) for _ in range(2)]
+    assert [line.split() for line in printed] == [[b"4", b"2.5", b"0"], [b"4", b"2.5", b"2"]]
+
+
+def test_thread_map_keeps_the_order_and_passes_errors_on(monkeypatch):
+    monkeypatch.setattr(numba, "get_num_threads", lambda: 3)
+    meeting = threading.Barrier(3, timeout=60)  # only three threads at once get past it
+    assert thread_map(lambda piece: (meeting.wait(), piece**2)[1], range(6)) == [0, 1, 4, 9, 16, 25]
+    with pytest.raises(ZeroDivisionError):
+        thread_map(lambda piece: 1 / piece, [1, 0])
