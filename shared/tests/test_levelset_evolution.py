@@ -1,7 +1,9 @@
 """The loop and the thesis's searches, on a grid and on nodes that are no grid."""
 
 from dataclasses import dataclass
+from functools import partial
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -170,3 +172,15 @@ def test_basis_noise_has_the_drift_of_equation_2_56():
     shake = BasisNoise(0.3, 5).on(grid)
     mean = np.mean([shake(phi, 1, Draws(draw)) for draw in np.sqrt(5) * np.vstack([np.eye(5), -np.eye(5)])], axis=0)
     np.testing.assert_allclose((mean - phi)[2:-2, 2:-2], exact[2:-2, 2:-2], atol=0.02 * np.abs(exact).max())
+
+
+def test_agents_stepped_elsewhere_and_in_any_order_give_the_same_bytes():
+    grid = Grid((40, 40), tension=0.5)
+    starts = [grid.start(disc(10, 10, 5)), grid.start(disc(20, 30, 8))]
+    here = evolve(two_discs(grid), starts, grid, search="mslsm", max_steps=4, rng=0)
+
+    def backward_on_copies(function, values):
+        return [cloudpickle.loads(cloudpickle.dumps(partial(function, value)))() for value in values[::-1]][::-1]
+
+    there = evolve(two_discs(grid), starts, grid, search="mslsm", max_steps=4, rng=0, workers=backward_on_copies)
+    assert np.array_equal(here.agents, there.agents)

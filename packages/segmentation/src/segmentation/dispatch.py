@@ -8,6 +8,7 @@ import numpy as np
 
 from levelswarm.errors import InputError
 from levelswarm.levelset import Grid
+from levelswarm.levelset.protocols import Mapper
 from levelswarm.steps import OnStep, Step
 from segmentation.choices import FRONTS, NETS
 from segmentation.filters import fill_missing
@@ -36,6 +37,7 @@ def run_method(
     settings: Settings,
     rng: np.random.Generator,
     on_step: OnStep,
+    workers: Mapper,
 ) -> Segmentation:
     """The mask by the method of the settings, with the choices made for it."""
     if settings.is_guided:
@@ -53,7 +55,7 @@ def run_method(
         )
         result = result if settings.phases else replace(result, labels=None)
     elif settings.method in FRONTS:
-        result = _fronts(features, signal, settings, rng, on_step)
+        result = _fronts(features, signal, settings, rng, on_step, workers)
     elif settings.method in NETS:
         result = fit_net(signal.values, settings.method, rng=rng, on_step=on_step, max_steps=settings.max_steps)
     elif settings.method == "chan-vese":
@@ -90,7 +92,7 @@ def _chan_vese(signal: Signal, settings: Settings, on_step: OnStep) -> Segmentat
 
 
 def _fronts(
-    features: Grey, signal: Signal, settings: Settings, rng: np.random.Generator, on_step: OnStep
+    features: Grey, signal: Signal, settings: Settings, rng: np.random.Generator, on_step: OnStep, workers: Mapper
 ) -> Segmentation:
     energy, shape, planes = settings.energy or "region", features.shape[:-1], np.moveaxis(features, -1, 0)
     init = {"region": "checkerboard", "edge": "frame"}[energy] if settings.init is None else settings.init
@@ -109,7 +111,7 @@ def _fronts(
         grid = Grid(shape, signal.sides, tension=mu * stopping, topological=topological)
         model = EdgeEnergy(stopping, mu, grid, grows=bool(start.mean() < 0.4))
     result = move_fronts(
-        model, start, settings.method, settings.max_steps or _STEPS_PER_PIXEL * max(*shape, 100), rng, on_step
+        model, start, settings.method, settings.max_steps or _STEPS_PER_PIXEL * max(*shape, 100), rng, on_step, workers
     )
     chosen = {
         "energy": energy,

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from levelswarm.errors import InputError
 from levelswarm.images import Image
+from levelswarm.kernels import thread_map
 from levelswarm.levelset.lattice import Spacing
+from levelswarm.levelset.protocols import Mapper
 from levelswarm.steps import OnStep, Step
 from segmentation.dispatch import run_method
 from segmentation.haze import USUAL_SLICE, measure_haze, without_haze
@@ -101,8 +103,9 @@ def segment_picture(
     like: Mapping[str, Any] | None,
     rng: np.random.Generator | int | None,
     on_step: OnStep | None,
+    workers: Mapper = thread_map,
 ) -> Segmentation:
-    """`segment`, for a picture and settings that are already checked."""
+    """`segment`, for a picture and settings that are already checked. `workers` steps the agents of `mslsm`."""
     if like:
         if like.get("unit") != picture.unit:
             units = [unit or "pixels" for unit in (like.get("unit"), picture.unit)]
@@ -115,7 +118,7 @@ def segment_picture(
     def show(step: Step) -> bool | None:
         return on_step is not None and on_step(replace(step, state=_as_result(step.state)))
 
-    result = run_method(picture, signal, settings, np.random.default_rng(rng), show)
+    result = run_method(picture, signal, settings, np.random.default_rng(rng), show, workers)
     if picture.hidden is not None:
         result = replace(result, mask=result.mask & ~picture.hidden)
     chosen, labels = dict(result.parameters), result.labels
@@ -138,7 +141,7 @@ def segment_picture(
 
 def _prepare_signal(picture: Picture, settings: Settings) -> tuple[Signal, tuple[str, ...]]:
     """The grey values to work on, and notes on what was assumed."""
-    signal = choose_signal(picture, settings.channel, settings.object, settings.counterstain)
+    signal = choose_signal(picture, settings.channel, settings.object, settings.counterstain, settings.stain_levels)
     if settings.diameter:
         signal = replace(signal, known_radius=max(settings.diameter / 2 / min(picture.spacing), 1.0))
     finds_blobs = settings.method == "auto" and not (settings.is_guided or settings.phases)

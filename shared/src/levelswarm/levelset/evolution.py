@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from levelswarm.errors import InputError, check_choice
 from levelswarm.levelset.annealing import Annealing
-from levelswarm.levelset.protocols import Field, Model, Space
+from levelswarm.levelset.protocols import Field, Mapper, Model, Space
 from levelswarm.levelset.search import SEARCHES, Search
 from levelswarm.steps import OnStep, Step
 
@@ -55,6 +56,7 @@ def evolve(
     patience: int = 20,
     rng: np.random.Generator | int | None = None,
     on_step: OnStep | None = None,
+    workers: Mapper = map,
 ) -> Evolution:
     """Lower a model's energy by moving the zero level of φ, which is negative inside.
 
@@ -70,12 +72,13 @@ def evolve(
         patience: See `tol`.
         rng: A seed or a generator.
         on_step: Its `state` is the leader's current φ, and its `objective` that φ's energy.
+        workers: A `map` that takes the agents' steps, on threads or on copies of the model. Any gives the same bytes.
     """
     if isinstance(search, str):
         check_choice("search", search, SEARCHES)
         search = SEARCHES[search]
     state = start if isinstance(start, Evolution) else _begin(model, start, search.agents)
-    stepper = _Stepper(model, space, search, state, np.random.default_rng(rng))
+    stepper, generator = _Stepper(model, space, search, state), np.random.default_rng(rng)
     while True:
         if not math.isfinite(state.energy):
             return replace(state, stop="nonfinite")
@@ -84,7 +87,7 @@ def evolve(
         if state.steps >= max_steps:
             return replace(state, stop="max_steps")
         try:
-            state = stepper.step(state)
+            state = stepper.step(state, generator, workers)
         except _NotFiniteError:
             return replace(state, stop="nonfinite")
         leader = _leader(state.energies)
@@ -114,37 +117,52 @@ class _NotFiniteError(Exception):
     """The model gave a speed or an energy that cannot be followed."""
 
 
+class _Move(NamedTuple):
+    """All that one agent's step depends on, so that it can be taken anywhere."""
+
+    phi: Field
+    energy: float
+    step: int
+    leads: bool
+    leader: Field | None
+    rng: np.random.Generator
+
+
 class _Stepper:
     """One step of every agent. All follow the leader of the step before, so their order plays no part."""
 
-    def __init__(self, model: Model, space: Space, search: Search, state: Evolution, rng: np.random.Generator) -> None:
-        self.model, self.space, self.rng = model, space, rng
+    def __init__(self, model: Model, space: Space, search: Search, state: Evolution) -> None:
+        self.model, self.space = model, space
         scale = abs(state.history[0])
         self.shake = search.noise.on(space) if search.noise else None
         self.annealing = None if search.temperature is None else Annealing(search.temperature * scale)
         self.pull = search.attraction and search.attraction * scale / space.integrate(np.ones_like(state.phi))
 
-    def step(self, state: Evolution) -> Evolution:
+    def step(self, state: Evolution, rng: np.random.Generator, workers: Mapper) -> Evolution:
         number, leader = state.steps + 1, _leader(state.energies)
-        moved = []
-        for agent, (phi, energy) in enumerate(zip(state.agents, state.energies, strict=True)):
-            if len(state.agents) == 1:
-                moved.append(self._explore(phi, energy, number, None))
-            elif agent == leader:
-                moved.append(self._judge(self._descend(phi, None), number))
-            else:
-                moved.append(self._explore(phi, energy, number, state.agents[leader]))
+        if len(state.agents) == 1:
+            moved = [self._take(_Move(state.agents[0], state.energies[0], number, False, None, rng))]
+        else:
+            streams = map(np.random.default_rng, rng.integers(2**63, size=len(state.agents)))
+            moves = [
+                _Move(phi, energy, number, agent == leader, state.agents[leader], stream)
+                for agent, (phi, energy, stream) in enumerate(zip(state.agents, state.energies, streams, strict=True))
+            ]
+            moved = list(workers(self._take, moves))
         agents, energies = zip(*moved, strict=True)
         best = _leader(energies)
         phi, least = (agents[best], energies[best]) if energies[best] < state.energy else (state.phi, state.energy)
         return Evolution(phi, state.stop, (*state.history, least), agents, energies)
 
-    def _explore(self, phi: Field, energy: float, step: int, leader: Field | None) -> tuple[Field, float]:
+    def _take(self, move: _Move) -> tuple[Field, float]:
+        phi, energy, step, leads, leader, rng = move
+        if leads:
+            return self._judge(self._descend(phi, None), step)
         trial = self._descend(phi, leader)
-        trial, trial_energy = self._judge(self.shake(trial, step, self.rng) if self.shake else trial, step)
+        trial, trial_energy = self._judge(self.shake(trial, step, rng) if self.shake else trial, step)
         if self.annealing:
             rise = trial_energy - energy + self._penalty(trial, leader) - self._penalty(phi, leader)
-            if not self.annealing.accepts(rise, step, self.rng):
+            if not self.annealing.accepts(rise, step, rng):
                 return phi, energy
         return trial, trial_energy
 

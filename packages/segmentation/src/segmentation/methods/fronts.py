@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from levelswarm.levelset import SEARCHES, BasisNoise, Field, Grid, boundary_length, evolve, inside_share
+from levelswarm.levelset.protocols import Mapper
 from levelswarm.steps import OnStep, Step
 from segmentation.filters import blur, gradient
 from segmentation.intensity import Array, Grey, Mask
@@ -103,6 +104,7 @@ def move_fronts(
     max_steps: int,
     rng: np.random.Generator,
     on_step: OnStep | None,
+    workers: Mapper,
 ) -> Segmentation:
     """Run one of the thesis's searches. On the region energy, further agents start at random, as it advises."""
     grid, search = model.grid, SEARCHES[method]
@@ -128,6 +130,7 @@ def move_fronts(
         patience=50,
         rng=rng,
         on_step=show,
+        workers=workers,
     )
     mask = model.brighter_side(result.phi < 0) if isinstance(model, RegionEnergy) else result.phi < 0
     return Segmentation(mask, result.stop, objective=model.mask_energy(mask), parameters={"steps": result.steps})
