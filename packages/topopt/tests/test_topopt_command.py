@@ -96,7 +96,7 @@ def test_an_interrupted_run_resumes_to_the_same_bytes(monkeypatch):
         patch.setattr(Console, "on_step", interrupt)
         run("optimize", "beam.toml", "-o", "a.vtu", code=130)
     assert Path("a.partial.vtu").exists()
-    assert "--resume" in run("optimize", "beam.toml", "-o", "a.vtu", code=2).stderr
+    assert "another problem" in run("optimize", "beam.toml", "-o", "a.vtu", "--volume-fraction", 0.5, code=2).stderr
     assert "resumed after" in run("optimize", "beam.toml", "-o", "a.vtu", "--resume").stderr
     assert Path("a.vtu").read_bytes() == Path("whole.vtu").read_bytes()
     assert not Path("a.vtu.checkpoint").exists()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -94,11 +94,7 @@ class OptimizeJob(_ProblemJob):
         for target in task.targets["output"]:
             check_format(target, problem.mesh.dim)
         checkpoint = first.with_name(first.name + ".checkpoint")
-        if (checkpoint / "state.npz").exists() and not task.options.resume:
-            if not task.options.overwrite:
-                raise InputError(
-                    f"{checkpoint} holds an unfinished run. Give --resume to go on, or --overwrite to start anew."
-                )
+        if task.options.overwrite and not task.options.resume:
             remove_checkpoint(checkpoint)
         frames: list[Array] = []
         seen, stride = 0, 1
@@ -115,15 +111,7 @@ class OptimizeJob(_ProblemJob):
         design = optimize(
             problem, method=task.options.method, rng=task.options.seed, on_step=on_step, checkpoint=checkpoint
         )
-        spent = design.stop != "stopped" and checkpoint.exists()
-        return replace(_outcome(design, frames), share=checkpoint if spent else None)
-
-    def conclude(self, shares: Sequence[tuple[Item, Any]]) -> str:
-        """A checkpoint goes only once its design is safely written."""
-        for _, checkpoint in shares:
-            if checkpoint is not None:
-                remove_checkpoint(checkpoint)
-        return ""
+        return replace(_outcome(design, frames), on_written=lambda: remove_checkpoint(checkpoint))
 
 
 @dataclass
