@@ -9,6 +9,8 @@ from levelswarm.command import CommonOptions, common_options, make_app, parse_nu
 from levelswarm.errors import InputError
 from segmentation.choices import METHODS, STARTS, start_name
 
+_LEAST_TILE = 64
+
 app = make_app("segmentation", "Find the objects in images and volumes, with no training and no tuning.")
 
 
@@ -39,6 +41,7 @@ def segment(
     energy: Annotated[str | None, _option("What a front minimizes (default: region).", "region|edge")] = None,
     topological: Annotated[float | None, _option("How readily new fronts open; 0 for never.", "W")] = None,
     max_steps: Annotated[int | None, _option("The most steps of a front or a net.", "N")] = None,
+    tile: Annotated[int | None, _option("Work in tiles of this side; huge tiled files get 2048.", "N")] = None,
 ) -> None:
     """Find the objects in each image.
 
@@ -73,7 +76,11 @@ def segment(
     sizes = parse_numbers(pixel_size, "--pixel-size", "SIZE", "X,Y", "X,Y,Z") if pixel_size else None
     if sizes and min(sizes) <= 0:
         raise InputError(f"--pixel-size must be above 0, not {pixel_size!r}. Write decimals with a point.")
-    job = SegmentJob(settings, scribbles=scribbles, start=start, like=like, pixel_size=sizes, cutouts=cutout or ())
+    if tile is not None and tile < _LEAST_TILE:
+        raise InputError(f"--tile is a side in pixels, {_LEAST_TILE} or more, not {tile}.")
+    job = SegmentJob(
+        settings, scribbles=scribbles, start=start, like=like, pixel_size=sizes, cutouts=cutout or (), tile=tile
+    )
     run_batch(job, images, common)
 
 
@@ -87,10 +94,7 @@ def score(
     """Give the Dice overlap and the instance F1 of a prediction."""
     from segmentation.score_job import ScoreJob
 
-    job = ScoreJob(prediction)
-    run_batch(job, [truth], common)
-    if len(job.scores) > 1 and not (common.json or common.quiet):
-        typer.echo(job.mean())
+    run_batch(ScoreJob(prediction), [truth], common)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from levelswarm.command import CommonOptions, Item, Job, Outcome, Output, Task
 from levelswarm.errors import InputError
-from levelswarm.images import IMAGE_SUFFIXES, Image, describe_image, read_image
+from levelswarm.images import IMAGE_SUFFIXES, Image, describe_image, describe_layout, read_image
 from levelswarm.steps import Step
 from segmentation.companions import Companions, read_labels, read_report
 from segmentation.exports import write_cutout
@@ -23,6 +23,7 @@ from segmentation.result import Segmentation
 from segmentation.scribbles import read_strokes
 from segmentation.segmenting import segment_picture
 from segmentation.settings import Settings
+from segmentation.tiles.job import run_tiles, tile_side
 
 
 class SegmentJob(Job):
@@ -32,6 +33,7 @@ class SegmentJob(Job):
     input_suffixes = IMAGE_SUFFIXES
     formats = FORMATS
     gathered = (".csv",)
+    spreads = True
 
     def __init__(
         self,
@@ -42,23 +44,46 @@ class SegmentJob(Job):
         like: Path | None,
         pixel_size: tuple[float, ...] | None,
         cutouts: Sequence[str],
+        tile: int | None = None,
     ) -> None:
+        self.tile = tile
         self.settings, self.pixel_size, self.cutouts, self.report = settings, pixel_size, cutouts, like
         self.scribbles = Companions(scribbles, "scribbles") if scribbles else None
         self.starts = Companions(start, "starts") if start else None
         self.like = read_report(like, settings.method) if like else None
 
     def items(self, path: Path, options: CommonOptions) -> list[Item]:
-        axes = describe_image(path, max_size=options.max_size).axes
+        layout = describe_layout(path, max_size=options.max_size)
+        side = tile_side(path, layout, self.tile, options.max_size)
+        if side is None and layout.has_windows:
+            describe_image(path, max_size=options.max_size)  # it will be read whole, so the limit holds after all
         reads = [companions.of(path) for companions in (self.scribbles, self.starts) if companions]
-        return [
-            Item(path, suffix=".tif" if set(axes) & set("TZ") else ".png", reads=(*reads, *filter(None, [self.report])))
-        ]
+        suffix = ".tif" if side or set(layout.axes) & set("TZ") else ".png"
+        return [Item(path, suffix=suffix, reads=(*reads, *filter(None, [self.report])), key=side)]
 
     def extra_outputs(self) -> list[Output]:
         return [Output("cutout", self.cutouts, (".png",))]
 
     def run(self, task: Task) -> Outcome:
+        return self._run_in_tiles(task, task.item.key) if task.item.key else self._run_whole(task)
+
+    def _run_in_tiles(self, task: Task, side: int) -> Outcome:
+        files = run_tiles(task, side, self.settings, self.like, self.pixel_size)
+        tiled, tiling = files.tiled, files.tiled.mosaic.tiling
+        share = float(tiled.sums[:, 0].sum()) / math.prod(tiling.shape)
+        objects = len(tiled.sums) if self.settings.instances else None
+        empty = () if len(tiled.sums) else ("no objects were found, so the mask is empty.",)
+        return Outcome(
+            f"{_found(share, objects)} in {len(tiling):,} tile{'s' * (len(tiling) > 1)}{_choices(tiled.chosen)}",
+            tiled.chosen.stop,
+            writers={"output": files.write, "preview": files.preview},
+            parameters={**tiled.chosen.parameters, "tile": side, "overlap": tiled.margin},
+            details={"shape": tiling.shape, "object_share": share, "objects": objects},
+            notes=tiled.chosen.notes if tiled.chosen.stop == "blank" else empty,
+            share=(tiled.survey.reduced.unit, [files.table()]) if task.wants("output", ".csv") else None,
+        )
+
+    def _run_whole(self, task: Task) -> Outcome:
         image = read_image(task.item.path, max_size=task.options.max_size)
         for path in task.targets["output"]:
             check_format(path, image.axes)
@@ -120,9 +145,7 @@ def _describe(results: list[Segmentation], settings: Settings, notes: list[str])
     share = math.fsum(frame["object_share"] for frame in frames) / len(frames)
     details: dict[str, Any] = {"shape": first.mask.shape, "object_share": share}
     details["objects"] = sum(frame["objects"] for frame in frames) if settings.instances else None
-    found = f"{settings.phases} phases" if settings.phases else f"objects cover {share:.1%}"
-    if settings.instances:
-        found = f"{details['objects']:,} object{'s' * (details['objects'] != 1)}, covering {share:.1%}"
+    found = f"{settings.phases} phases" if settings.phases else _found(share, details["objects"])
     if len(results) > 1:
         found += f" in {len(results)} frames"
         details["frames"] = [
@@ -144,6 +167,12 @@ def _describe(results: list[Segmentation], settings: Settings, notes: list[str])
         details=details,
         notes=notes,
     )
+
+
+def _found(share: float, objects: int | None) -> str:
+    if objects is None:
+        return f"objects cover {share:.1%}"
+    return f"{objects:,} object{'s' * (objects != 1)}, covering {share:.1%}"
 
 
 def _figures(result: Segmentation, settings: Settings) -> dict[str, Any]:

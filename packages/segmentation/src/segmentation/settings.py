@@ -51,6 +51,9 @@ class Settings:
     contrast: float | None = None
     mottling: float | None = None
     counterstain: float | None = None
+    # These two describe one image, so its tiles share them and `like` does not take them.
+    stain_levels: tuple[float, float, float] | None = None
+    texture: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

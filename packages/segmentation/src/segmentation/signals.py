@@ -28,6 +28,7 @@ class Signal:
         channel: A channel's name, "mean" or "haematoxylin".
         object: Whether the objects are "bright" or "dark" in the picture.
         counterstain: For haematoxylin, how much eosin was allowed for.
+        stain_levels: For haematoxylin, the stored values of no light and of all of it, and the ground's density.
     """
 
     values: Grey
@@ -36,6 +37,7 @@ class Signal:
     channel: str
     object: str
     counterstain: float | None = None
+    stain_levels: tuple[float, float, float] | None = None
     known_bands: Bands | None = None
     known_radius: float | None = None
 
@@ -76,15 +78,22 @@ class Signal:
     @property
     def parameters(self) -> dict[str, Any]:
         """The choices that were made, for the report."""
-        stain = {} if self.counterstain is None else {"counterstain": self.counterstain}
-        return {"channel": self.channel, "object": self.object, **stain}
+        stain = {"counterstain": self.counterstain, "stain_levels": self.stain_levels}
+        return {"channel": self.channel, "object": self.object, **(stain if self.stain_levels else {})}
 
 
 def choose_signal(
-    picture: Picture, channel: int | str | None = None, polarity: str | None = None, counterstain: float | None = None
+    picture: Picture,
+    channel: int | str | None = None,
+    polarity: str | None = None,
+    counterstain: float | None = None,
+    stain_levels: tuple[float, float, float] | None = None,
 ) -> Signal:
     """The signal of the given channel and polarity. What is not given is chosen so that the blobs stand out most."""
     name = None if channel is None else str(channel).lower()
+    if stain_levels:
+        black, white, ground = stain_levels
+        return _stain_signal(Slide(picture, black, white), polarity or "dark", counterstain, ground)
     if picture.is_rgb and name in (None, HAEMATOXYLIN):
         for side in [polarity] if polarity else ["dark", "bright"]:
             slide = Slide.of(picture, negative=side == "bright")
@@ -102,10 +111,11 @@ def choose_signal(
     return max(signals, key=lambda s: (s.span > 0, s.bands.lean * (s.span**3 if picture.is_rgb else 1)))
 
 
-def _stain_signal(slide: Slide, polarity: str, counterstain: float | None) -> Signal:
+def _stain_signal(slide: Slide, polarity: str, counterstain: float | None, ground: float | None = None) -> Signal:
     counterstain = slide.counterstain() if counterstain is None else counterstain
-    signal = _oriented(slide.picture, slide.haematoxylin(counterstain), HAEMATOXYLIN, "bright")
-    return replace(signal, object=polarity, counterstain=counterstain)
+    ground = slide.ground(counterstain) if ground is None else ground
+    signal = _oriented(slide.picture, slide.haematoxylin(counterstain, ground), HAEMATOXYLIN, "bright")
+    return replace(signal, object=polarity, counterstain=counterstain, stain_levels=(slide.black, slide.white, ground))
 
 
 def _oriented(picture: Picture, plane: Array, name: str, polarity: str | None, unit: float = 1.0) -> Signal:

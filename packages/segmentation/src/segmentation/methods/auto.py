@@ -43,9 +43,10 @@ def segment_auto(signal: Signal, settings: Settings) -> Segmentation:
         "mottling": levels.mottling,
     }
     data = _data_term(signal, levels, math.hypot(recipe.smoothing * radius, _NOISE_SMOOTHING * noise))
-    nuclei = find_nuclei(signal, radius, levels) if traces else None
+    nuclei = find_nuclei(signal, radius, levels, texture=settings.texture) if traces else None
     if nuclei:
         favour_nuclei(data, nuclei)
+        parameters["texture"] = nuclei.texture
     del levels  # the cut needs the memory
     cut = convex_cut(data, smoothness, signal.sides)
     mask = fill_holes(cut.mask, ball_cells(recipe.hole * radius, signal.sides))

@@ -33,14 +33,14 @@ class OutlineRecipe:
     edge_clutter: float = 2.7  # plus this many times the image's median slope
     seed: float = 0.15  # the least height, or slope in those units, around a seed
     pitch: int = 3  # cells between seeds
-    bend: float = 0.05
+    bend: float = 0.025
     size: float = 0.137
     stain: float = 0.15
     level: float = 0.35
     # The log odds that an outline is a nucleus: weights of its `TRAITS` and of the clutter, then a constant.
-    odds: tuple[float, ...] = (4.07, -9.79, 0.26, -2.93, 1.25, 2.29, -0.6, -4.64, 1.91, 2.04, 2.0, -0.87, -4.71)
+    odds: tuple[float, ...] = (5.07, -9.79, 0.26, -2.93, 1.25, 2.29, -0.6, -4.64, 1.91, 2.04, 2.0, -1.07, -5.21)
     least_odds: float = 0.19
-    overlap: float = 0.26
+    overlap: float = 0.22
 
 
 _USUAL = OutlineRecipe()
@@ -72,15 +72,20 @@ def nuclear_radius(signal: Signal) -> float:
     return radius
 
 
-def find_nuclei(signal: Signal, radius: float, levels: Levels, recipe: OutlineRecipe = _USUAL) -> Stars:
-    """The likely nuclei of a flat image, the likeliest first."""
-    stars, traits = _candidates(signal, radius, levels, recipe)
+def find_nuclei(
+    signal: Signal, radius: float, levels: Levels, recipe: OutlineRecipe = _USUAL, texture: float | None = None
+) -> Stars:
+    """The likely nuclei of a flat image, the likeliest first. `texture` replaces the image's own median slope."""
+    stars, traits = _candidates(signal, radius, levels, recipe, texture)
     odds = np.einsum("nt,t->n", traits, recipe.odds)
     order = np.argsort(-odds, kind="stable")[: np.count_nonzero(odds > np.log(recipe.least_odds))]
-    return Stars(stars.centres[order], stars.radii[order], stars.shape).apart(recipe.overlap)
+    likely = Stars(stars.centres[order], stars.radii[order], stars.shape).apart(recipe.overlap)
+    return replace(likely, texture=stars.texture)
 
 
-def _candidates(signal: Signal, radius: float, levels: Levels, recipe: OutlineRecipe) -> tuple[Stars, Array]:
+def _candidates(
+    signal: Signal, radius: float, levels: Levels, recipe: OutlineRecipe, texture: float | None = None
+) -> tuple[Stars, Array]:
     """An outline around every seed that lies near stain or edges, and the values that its odds depend on."""
     extent = np.multiply(signal.values.shape, signal.sides)
     shape = tuple(np.maximum(np.rint(extent * RADIUS / radius), 2).astype(int).tolist())
@@ -88,12 +93,16 @@ def _candidates(signal: Signal, radius: float, levels: Levels, recipe: OutlineRe
     height = (values - resample(levels.ground, shape)) / np.float32(levels.contrast)
     downhill = [-slope for slope in np.gradient(height)]
     slope = np.sqrt(downhill[0] ** 2 + downhill[1] ** 2)
-    clutter = float(np.median(sample(slope, count=10_000)))
+    clutter = float(np.median(sample(slope, count=10_000))) if texture is None else texture
     full = recipe.edge + recipe.edge_clutter * clutter
-    field = np.zeros((shape[0] + 2 * MARGIN, shape[1] + 2 * MARGIN, 3), np.float32)
+    damping = np.sqrt(slope**2 + np.float32(full**2))
+    field = np.stack([downhill[0] / damping, downhill[1] / damping, height], axis=-1)
+    # Mirrored, a nucleus that the border cuts has a whole outline.
+    field = np.pad(field, [(MARGIN, MARGIN), (MARGIN, MARGIN), (0, 0)], mode="symmetric")
     for axis in (0, 1):
-        field[MARGIN:-MARGIN, MARGIN:-MARGIN, axis] = downhill[axis] / np.sqrt(slope**2 + np.float32(full**2))
-    field[..., 2] = np.pad(height, MARGIN, mode="edge")
+        across = field[..., axis].swapaxes(0, axis)
+        across[:MARGIN] *= -1
+        across[-MARGIN:] *= -1
     interest = blur(np.maximum(height / np.float32(recipe.seed), slope / np.float32(full)), 2.0)
     seeds = np.ascontiguousarray(np.argwhere(interest[1 :: recipe.pitch, 1 :: recipe.pitch] > 1) * recipe.pitch + 1)
 
@@ -102,4 +111,4 @@ def _candidates(signal: Signal, radius: float, levels: Levels, recipe: OutlineRe
         return trace_outlines(field, some, bend=recipe.bend, size=recipe.size, stain=recipe.stain, level=recipe.level)
 
     radii, traits = map(np.concatenate, zip(*thread_map(trace, range(0, len(seeds) + 1, _SEEDS_AT_ONCE)), strict=True))
-    return Stars(seeds, radii, shape), np.column_stack([traits, np.tile([np.log(full), 1.0], (len(seeds), 1))])
+    return Stars(seeds, radii, shape, clutter), np.column_stack([traits, np.tile([np.log(full), 1.0], (len(seeds), 1))])

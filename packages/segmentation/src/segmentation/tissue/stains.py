@@ -65,25 +65,30 @@ class Slide:
         _, second, first = np.sqrt(np.maximum(np.linalg.eigvalsh(np.cov(densities.T)), 1e-12))
         return round(float(np.clip((second / first - 0.13) / 0.05, 0, 1)), 2)
 
-    def haematoxylin(self, counterstain: float) -> Grey:
+    def ground(self, counterstain: float) -> float:
+        """About the density of what is no nucleus."""
+        some = _density(self._sample(), counterstain)
+        return float(np.quantile(some, _GROUND_SHARE)) if len(some) else -np.inf
+
+    def haematoxylin(self, counterstain: float, ground: float) -> Grey:
         """The nuclear stain's optical density, up to a factor and a constant.
 
-        It is cut off at about the ground's level, since blood, fibres and gaps fall below that and have strong edges.
+        It is cut off at the ground's level, since blood, fibres and gaps fall below that and have strong edges.
         """
-        weights = (counterstain * _BESIDE_EOSIN + (1 - counterstain) * _ALONE).astype(np.float32)
 
-        def density(light: Grey) -> Array:
-            light += _GLARE
-            logs = np.log(light, out=light)
-            return -(weights[0] * logs[..., 0] + weights[1] * logs[..., 1] + weights[2] * logs[..., 2])
+        def density(rows: slice) -> Array:
+            return np.maximum(_density(self.light(self.picture.pixels[rows]), counterstain), ground)
 
-        some = density(self._sample())
-        least = np.quantile(some, _GROUND_SHARE) if len(some) else -np.inf
-        pixels = self.picture.pixels
-        return by_slabs(
-            self.picture.shape, np.float32, lambda rows: np.maximum(density(self.light(pixels[rows])), least)
-        )
+        return by_slabs(self.picture.shape, np.float32, density)
 
     def _sample(self) -> Grey:
         light = self.light(sample(self.picture.pixels, len(self.picture.shape), 10_000).reshape(-1, 3))
         return light[np.isfinite(light).all(axis=1)]
+
+
+def _density(light: Grey, counterstain: float) -> Array:
+    """The haematoxylin in these shares of light, which are overwritten."""
+    weights = (counterstain * _BESIDE_EOSIN + (1 - counterstain) * _ALONE).astype(np.float32)
+    light += _GLARE
+    logs = np.log(light, out=light)
+    return -(weights[0] * logs[..., 0] + weights[1] * logs[..., 1] + weights[2] * logs[..., 2])

@@ -19,6 +19,7 @@ class Stars:
     centres: Array
     radii: Grey
     shape: tuple[int, ...]
+    texture: float = 0.0  # the median slope of the image that they were traced on
 
     def apart(self, overlap: float) -> Stars:
         """Those that, taken in order, have no more than this share of their area under the ones taken before."""

@@ -1,0 +1,88 @@
+"""From a large image to its joined objects."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from levelswarm.errors import InputError
+from segmentation.intensity import Array
+from segmentation.result import Segmentation
+from segmentation.settings import Settings
+from segmentation.signals import HAEMATOXYLIN
+from segmentation.tiles.grid import Tiling
+from segmentation.tiles.joining import Seams
+from segmentation.tiles.mosaic import Mosaic
+from segmentation.tiles.pieces import TileCutter
+from segmentation.tiles.sampling import Survey, choose, survey
+from segmentation.tiles.source import Crew, Source
+from segmentation.tissue.nuclei import OutlineRecipe
+from segmentation.tissue.tracing import RADIUS
+
+_MARGIN = 4.0  # diameters: the ground under an object is judged from about this far around it
+_LEAST_MARGIN = 32  # pixels
+_REACH = 0.25  # diameters on each side of a seam in which two tiles' instances are compared
+
+
+@dataclass(frozen=True)
+class Tiled:
+    """The objects of a large image.
+
+    Attributes:
+        sums: A row for each object, as in `Tallies.sums`.
+        chosen: The result on the sample, for its parameters and notes.
+        margin: The pixels that a tile sees beyond its core.
+    """
+
+    mosaic: Mosaic
+    sums: Array
+    survey: Survey
+    chosen: Segmentation
+    margin: int
+
+
+def segment_tiles(source: Source, side: int, settings: Settings, like: Mapping[str, Any] | None, crew: Crew) -> Tiled:
+    """Segment the image in tiles of this side. If it is stopped, the tiles that are left stay empty."""
+    found = survey(source, crew)
+    if found is None:
+        raise KeyboardInterrupt  # there is nothing to save yet
+    tiling, spacing = Tiling(source.shape, side), found.reduced.spacing
+    chosen, mosaic = choose(source, found.detail, settings, like), Mosaic(tiling)
+    if chosen.stop == "blank":
+        return Tiled(mosaic, np.zeros((0, 3 + 2 * len(found.reduced.channels))), found, chosen, 0)
+    pinned = {field.name for field in fields(settings)} & chosen.parameters.keys()
+    settings = replace(settings, **{name: chosen.parameters[name] for name in pinned})
+    diameter = chosen.parameters["diameter"] / min(spacing)
+    margin = max(math.ceil(_MARGIN * diameter), _LEAST_MARGIN)
+    if margin > 2 * side and len(tiling) > 1:
+        raise InputError(
+            f"its objects are about {diameter:.0f} pixels across, too large for tiles of {side}. "
+            f"Give --tile {math.ceil(margin / 2)} or more, or a smaller --diameter."
+        )
+    unfiltered = replace(settings, min_area=None, max_area=None, exclude_border=False)
+    cutter = TileCutter(unfiltered, source.shape, math.ceil(_REACH * diameter))
+    periods = _lattice(source.shape, found.reduced.sides, diameter) if settings.channel == HAEMATOXYLIN else (1.0, 1.0)
+    work = [(source.patch(tiling.view(index, margin, periods)), tiling.core(index)) for index in range(len(tiling))]
+    seams = Seams(tiling, settings)
+    for pieces in crew.run("tiles", cutter, work):
+        mosaic.add(pieces.packed)
+        seams.add(pieces)
+    numbers, sums = seams.close(math.prod(spacing))
+    mosaic.number(numbers, seams.offsets)
+    return Tiled(mosaic, sums, found, chosen, margin)
+
+
+def _lattice(shape: tuple[int, int], sides: tuple[float, ...], diameter: float) -> tuple[float, float]:
+    """The pixels between the seeds from which nuclei are traced in the whole image.
+
+    Which of two close outlines wins depends on where the seeds fall, so tiles agree only if they share this lattice.
+    """
+    down, across = (
+        OutlineRecipe().pitch * size / max(round(size * side * RADIUS / max(diameter / 2, 1)), 2)
+        for size, side in zip(shape, sides, strict=True)
+    )
+    return down, across
