@@ -1,0 +1,1 @@
+"""The `levelswarm` command. It has no library interface."""

@@ -1,0 +1,1 @@
+"""`levelswarm demo`: each installed package at work, on one page."""

@@ -1,0 +1,115 @@
+"""`levelswarm minimize` as a job: its checkpoint, its report and its files."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from levelswarm.command import Job, Outcome, Task, worker_map
+from levelswarm.command.digests import digest, digest_file
+from levelswarm.command.workers import cores_of
+from levelswarm.errors import InputError, NoAnswerError
+from levelswarm.files import write_table
+from levelswarm_cli.minimize.checkpoint import Checkpoint, Progress
+from levelswarm_cli.minimize.objectives import Objective
+from levelswarm_cli.minimize.problem import Problem
+from levelswarm_cli.minimize.searching import Searcher, spell
+
+FORMAT = 1
+_ROUND_ON_A_CLUSTER = 256
+
+
+class MinimizeJob(Job):
+    """One search. Its input is the file that holds the objective."""
+
+    label = "minimum"
+    formats = (".json", ".csv")
+    previews = (".png",)
+    spreads = True
+
+    def __init__(self, problem: Problem, objective: Objective) -> None:
+        self.problem, self.objective = problem, objective
+
+    def run(self, task: Task) -> Outcome:
+        options, output = task.options, task.targets["output"][0]
+        identity = digest(self.objective.words, digest_file(task.item.path), asdict(self.problem))
+        checkpoint = Checkpoint(output.with_name(output.name + ".checkpoint"), identity)
+        progress = self._begin(checkpoint, task)
+        least = _ROUND_ON_A_CLUSTER if options.scheduler else 1 if cores_of(options) == 1 else 2 * cores_of(options)
+        try:
+            with worker_map(options) as mapper:
+                Searcher(self.objective, progress, checkpoint, mapper, least, task.on_step).run()
+        finally:
+            is_worth_keeping = progress.failures.total() < len(progress.rows)
+            if is_worth_keeping:
+                checkpoint.save(progress)
+            elif progress.rows:
+                checkpoint.path.unlink(missing_ok=True)
+        return self._outcome(progress, checkpoint)
+
+    def _begin(self, checkpoint: Checkpoint, task: Task) -> Progress:
+        if checkpoint.path.exists():
+            if task.options.resume:
+                return checkpoint.load()
+            if not task.options.overwrite:
+                raise InputError(
+                    f"{checkpoint.path} is an unfinished search. Give --resume to go on, or --overwrite to restart."
+                )
+        return Progress(self.problem.search())
+
+    def _outcome(self, progress: Progress, checkpoint: Checkpoint) -> Outcome:
+        problem, rows, stop = self.problem, progress.rows, progress.search.result().stop
+        finite = [row for row in rows if math.isfinite(row[-1])]
+        if not finite:
+            checkpoint.path.unlink(missing_ok=True)
+            if stop == "stopped":
+                raise KeyboardInterrupt
+            raise NoAnswerError(f"none of its {len(rows):,} evaluations gave a finite value. Try other bounds.")
+        *point, value = min(finite, key=lambda row: row[-1])
+        found = {"x": problem.named(point), "evaluations": len(rows), "failures": progress.failures.total()}
+        saved = {"format": FORMAT, "objective": value, **found, "stop": stop}
+
+        def write(path: Path) -> None:
+            if path.suffix.lower() == ".json":
+                path.write_bytes(json.dumps(saved, indent=2, allow_nan=False).encode() + b"\n")
+            else:
+                lines = ([n, *problem.named(row[:-1]).values(), row[-1]] for n, row in enumerate(rows, 1))
+                write_table(path, ["evaluation", *problem.names, "value"], lines)
+
+        notes = [f"{count:,} failed like this: {progress.examples[kind]}." for kind, count in progress.failures.items()]
+        return Outcome(
+            f"{value:.8g} at {spell(problem.named(point))}, after {len(rows):,} evaluations",
+            stop,
+            writers={"output": write, "preview": lambda path: _plot(path, [row[-1] for row in rows])},
+            parameters={
+                "bounds": dict(zip(problem.names, problem.bounds, strict=True)),
+                "max_evals": problem.max_evals,
+                "timeout": self.objective.timeout,
+                **problem.options,
+            },
+            objective=value,
+            details=found,
+            notes=notes + ["give --resume to go on from here."] * (stop == "stopped"),
+            on_written=lambda: checkpoint.path.unlink(missing_ok=True),
+        )
+
+
+def _plot(path: Path, values: list[float]) -> None:
+    """Each evaluation, and the best so far."""
+    from matplotlib.figure import Figure
+
+    seen, counts = np.where(np.isfinite(values), values, np.nan), np.arange(1, len(values) + 1)
+    figure = Figure(figsize=(7, 4), dpi=120, layout="constrained")
+    axes = figure.subplots()
+    axes.plot(counts, seen, ".", markersize=2, color="0.65", label="each evaluation")
+    axes.step(counts, np.fmin.accumulate(seen), where="post", label="best so far")
+    positive = seen[seen > 0]
+    if np.nanmin(seen) >= 0 and len(positive) and positive.max() > 100 * positive.min():
+        axes.set_yscale("log")
+    axes.set(xlabel="evaluations", ylabel="value")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.savefig(path, format="png", metadata={"Software": None})

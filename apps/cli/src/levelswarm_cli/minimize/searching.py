@@ -1,0 +1,82 @@
+"""The loop that evaluates a search's points on the workers."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+
+from levelswarm.command.workers import Map
+from levelswarm.errors import InputError
+from levelswarm.steps import OnStep, Step
+from levelswarm_cli.minimize.checkpoint import Checkpoint, Progress
+from levelswarm_cli.minimize.objectives import Evaluation, Objective
+
+_HOPELESS = 20  # an objective whose first evaluations all fail is taken to be broken
+_QUICK = 1.0  # seconds; a round that takes less is doubled
+
+
+@dataclass
+class Searcher:
+    """Hands points out in rounds, at first of `least`, so that a long batch is saved and can be stopped as it goes."""
+
+    objective: Objective
+    progress: Progress
+    checkpoint: Checkpoint
+    mapper: Map
+    least: int
+    on_step: OnStep
+
+    def __post_init__(self) -> None:
+        self._round, self._stopped = self.least, False
+        self._best = min((row[-1] for row in self.progress.rows if math.isfinite(row[-1])), default=math.inf)
+
+    def run(self) -> None:
+        """Search to the end, or until `on_step` asks to stop."""
+        search, rows = self.progress.search, self.progress.rows
+        told = search.result().nfev
+        while not search.done and not self._stopped:
+            points = search.ask().tolist()
+            known = [row[:-1] for row in rows[told:]]
+            if known != points[: len(known)]:  # the checkpoint is of a release that takes another path
+                del rows[told:]
+            while len(rows) - told < len(points) and not self._stopped:
+                self._evaluate(points[len(rows) - told :][: self._round])
+            if len(rows) - told == len(points):
+                search.tell([row[-1] for row in rows[told:]])
+                told = len(rows)
+
+    def _evaluate(self, points: list[list[float]]) -> None:
+        start = time.monotonic()
+        for point, evaluation in zip(points, self.mapper(self.objective, points), strict=True):
+            self._record(point, evaluation)
+            if self.mapper is map:  # it evaluates as it goes, while workers have finished the round already
+                self.checkpoint.save_if_due(self.progress)
+                if self._stopped:
+                    break
+        self.checkpoint.save_if_due(self.progress)
+        is_quick = time.monotonic() - start < _QUICK
+        self._round = max(self._round, 2 * len(points)) if is_quick else max(self._round // 2, self.least)
+
+    def _record(self, point: list[float], evaluation: Evaluation) -> None:
+        progress, problem = self.progress, self.objective.problem
+        progress.rows.append([*point, evaluation.value])
+        if evaluation.failure:
+            kind = evaluation.failure.split()[0]  # raised, ran, exited, printed...
+            progress.failures[kind] += 1
+            progress.examples.setdefault(kind, f"at {spell(problem.named(point))} it {evaluation.failure}")
+            if progress.failures.total() == len(progress.rows) == min(_HOPELESS, problem.max_evals):
+                raise InputError(
+                    f"its first {len(progress.rows)} evaluations all failed: {next(iter(progress.examples.values()))}. "
+                    "Mend it, or give a point where it works with --start."
+                )
+        if math.isfinite(evaluation.value):
+            self._best = min(self._best, evaluation.value)
+        step = Step(len(progress.rows), problem.max_evals, self._best if self._best < math.inf else None)
+        self._stopped = bool(self.on_step(step)) or self._stopped
+
+
+def spell(point: dict[str, float], most: int = 8) -> str:
+    """A point for people, cut short if it is long."""
+    words = [f"{name}={value:.8g}" for name, value in list(point.items())[:most]]
+    return ", ".join(words + ["..."] * (len(point) > most))
