@@ -1,4 +1,4 @@
-"""Segmentation beside scikit-image: bench_segmentation.py [quality] [variants] [speed] [chan_vese] [large]."""
+"""Segmentation beside scikit-image: bench_segmentation.py [PART...], with the parts named at the end."""
 
 import json
 import os
@@ -7,7 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import skimage
@@ -81,6 +84,50 @@ def variants():
                 report(f"{name}, {label}: {key}", np.mean([entry[key] for entry in scores]))
 
 
+def ablation():
+    from score_segmentation import score_image
+
+    from segmentation import objects, segmenting
+    from segmentation.methods import auto
+
+    def recipes(**changes):
+        return patch.multiple(auto, PLAIN=replace(auto.PLAIN, **changes), TISSUE=replace(auto.TISSUE, **changes))
+
+    stages = {
+        "all stages": (nullcontext(), {}),
+        "a threshold in place of the cut": (nullcontext(), {"smoothness": 0}),
+        "one level in place of the nearest peak": (recipes(peak_share=0, lift=0.37), {}),
+        "no allowance for mottling": (recipes(mottled=1), {}),
+        "split by shape alone": (patch.multiple(objects, _SHADING=0, _SEAMS=0), {}),
+        "no traced outlines": (patch.multiple(auto, find_nuclei=lambda *_, **__: None), {}),
+        "haze left in": (patch.multiple(segmenting, measure_haze=lambda *_: 0), {}),
+    }
+    sets = {name: list(images_of(name)) for name in TARGETS}
+    sets["volume"] = [
+        [read_image(SETS / "volumes" / kind / "nuclei_synthetic.tif").pixels for kind in ("images", "masks")]
+    ]
+    for stage, (change, options) in stages.items():
+        cells = []
+        for name, pairs in sets.items():
+            with change:
+                scores = [
+                    score_image(truth, segment(image, instances=True, **options).labels) for image, truth in pairs
+                ]
+            cells.append(f"{name} " + ", ".join(f"{np.mean([s[key] for s in scores]):.3f}" for key in ("dice", "f1")))
+        print(f"{stage:<40}", " | ".join(cells), flush=True)
+
+
+def fronts():
+    """The thesis's searches from a bad start and a good one: the energy over the least, as a mean of three seeds."""
+    coins = skimage.data.coins()[::2, ::2]
+    least = segment(coins, method="chan-vese").objective
+    for init, topological in (("small-disc", 0), ("small-disc", None), ("checkerboard", None)):
+        for method in ("classic", "slsm", "acsf", "mslsm"):
+            runs = [segment(coins, method=method, init=init, topological=topological, rng=seed) for seed in range(3)]
+            term = "without" if topological == 0 else "with"
+            report(f"{method} from {init}, {term} the topological term", np.mean([r.objective for r in runs]) / least)
+
+
 def speed():
     from peers_segmentation import otsu_watershed
 
@@ -149,8 +196,8 @@ def large():
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--large-run"]:
         sys.exit(large_run(sys.argv[2], float(sys.argv[3])))
-    with_data = {"quality": quality, "variants": variants, "speed": speed}
-    parts = {**with_data, "chan_vese": chan_vese_against_scikit_image, "large": large}
+    with_data = {"quality": quality, "variants": variants, "ablation": ablation, "speed": speed}
+    parts = {**with_data, "chan_vese": chan_vese_against_scikit_image, "fronts": fronts, "large": large}
     for part in sys.argv[1:] or parts:
         if part not in with_data or have_data(part):
             parts[part]()

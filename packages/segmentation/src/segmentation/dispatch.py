@@ -20,7 +20,6 @@ from segmentation.methods.phases import fit_phases
 from segmentation.nets import fit_net
 from segmentation.picture import Picture
 from segmentation.result import Segmentation
-from segmentation.scribbles import cut_out
 from segmentation.settings import Settings
 from segmentation.signals import ALL, Signal
 from segmentation.starts import make_start
@@ -40,9 +39,6 @@ def run_method(
     workers: Mapper,
 ) -> Segmentation:
     """The mask by the method of the settings, with the choices made for it."""
-    if settings.is_guided:
-        strokes = None if settings.scribbles is None else np.asarray(settings.scribbles)
-        return cut_out(picture, strokes, settings.box, smoothness=settings.smoothness, on_step=on_step)
     # Phases differ in colour unless a channel is named.
     whole = str(settings.channel).lower() == ALL or (settings.phases is not None and settings.channel is None)
     features = _features(picture, signal, settings, whole)

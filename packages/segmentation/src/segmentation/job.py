@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from levelswarm.command import CommonOptions, Item, Job, Outcome, Output, Task
+from levelswarm.command import CommonOptions, Item, Job, Outcome, Output, Task, worker_map
 from levelswarm.errors import InputError
 from levelswarm.images import IMAGE_SUFFIXES, Image, describe_image, describe_layout, read_image
+from levelswarm.kernels import thread_map
 from levelswarm.steps import Step
 from segmentation.companions import Companions, read_labels, read_report
 from segmentation.exports import write_cutout
@@ -101,12 +103,15 @@ class SegmentJob(Job):
             return task.on_step(step)
 
         rng, results = np.random.default_rng(task.options.seed), []
-        for picture in pictures:
-            results.append(segment_picture(picture, settings, self.like, rng, on_step))
-            if task.on_step(Step(len(results), len(pictures), stage="frames")):
-                break
+        # On one machine, threads step the agents without copying the image for every step.
+        on_cluster = task.options.scheduler and settings.method == "mslsm"
+        with worker_map(task.options) if on_cluster else nullcontext(thread_map) as workers:
+            for picture in pictures:
+                results.append(segment_picture(picture, settings, self.like, rng, on_step, workers))
+                if task.on_step(Step(len(results), len(pictures), stage="frames")):
+                    break
         pictures = pictures[: len(results)]
-        files = Results(pictures, results, bool(image.spacing or self.pixel_size), settings.phases)
+        files = Results(pictures, results, pictures[0].calibrated, settings.phases)
         writers = {
             "output": files.write,
             "preview": lambda path: write_preview(path, pictures, results, film),

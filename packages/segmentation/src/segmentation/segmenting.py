@@ -20,6 +20,7 @@ from segmentation.haze import USUAL_SLICE, measure_haze, without_haze
 from segmentation.objects import filter_objects, split_objects
 from segmentation.picture import Picture, as_picture
 from segmentation.result import Segmentation
+from segmentation.scribbles import cut_out
 from segmentation.settings import Settings
 from segmentation.signals import Signal, choose_signal
 
@@ -113,17 +114,24 @@ def segment_picture(
                 f"the run to follow measured in {units[0]}, and this image is in {units[1]}. Give both one pixel size."
             )
         settings = settings.like(like)
-    signal, signal_notes = _prepare_signal(picture, settings)
 
     def show(step: Step) -> bool | None:
         return on_step is not None and on_step(replace(step, state=_as_result(step.state)))
 
-    result = run_method(picture, signal, settings, np.random.default_rng(rng), show, workers)
+    signal: Signal | None = None
+    signal_notes: tuple[str, ...] = ()
+    if settings.is_guided:
+        strokes = None if settings.scribbles is None else np.asarray(settings.scribbles)
+        result = cut_out(picture, strokes, settings.box, smoothness=settings.smoothness, on_step=show)
+    else:
+        signal, signal_notes = _prepare_signal(picture, settings)
+        result = run_method(picture, signal, settings, np.random.default_rng(rng), show, workers)
     if picture.hidden is not None:
         result = replace(result, mask=result.mask & ~picture.hidden)
     chosen, labels = dict(result.parameters), result.labels
     found = chosen.pop("radius", None)
     if settings.instances and labels is None:
+        signal = signal or _prepare_signal(picture, settings)[0]
         found = found or signal.radius
         labels = split_objects(result.mask, signal, found, sparing=settings.is_guided)
     if found and result.stop != "blank":
