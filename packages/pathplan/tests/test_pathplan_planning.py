@@ -14,6 +14,7 @@ from scipy.ndimage import map_coordinates
 import pathplan
 from levelswarm.errors import InputError, NoAnswerError
 from pathplan import Map, Road, Rules, e_arc, plan, plan_alternatives, plan_to_each, price, reach
+from pathplan.search import auto, survey
 
 CELL = (10.0, 13.0)
 START, GOAL = (23.0, 41.0), (466.0, 480.0)
@@ -213,6 +214,18 @@ def test_the_window_grows_to_see_a_fast_road_beyond_it():
     windows, road = [], Road(shapely.LineString([(0, 4200), (6990, 4200)]), 100)
     plan(spied(np.zeros((700, 700)), windows), (3400, 3500), (3600, 3500), Rules(prefer=[road]))
     assert windows[-2].bottom < 420 < windows[-1].bottom
+
+
+@pytest.mark.parametrize("wall", [slice(0, 0), slice(151, 152), slice(140, 170)])
+def test_a_huge_window_is_surveyed_coarsely_without_missing_a_narrow_gap(monkeypatch, wall):
+    z = hills(3, (500, 300), relief=6)
+    z[:478, wall] = z[480:, wall] = np.nan
+    terrain, ends = Map.from_array(z, 10), [(100, 100), (2900, 300)]
+    thorough = plan(terrain, *ends)
+    monkeypatch.setattr(survey, "MOST_CELLS", 80_000)
+    monkeypatch.setattr(survey, "BELT_WIDTH", 10)
+    monkeypatch.setattr(auto, "find_paths", None)  # the survey must do it alone
+    assert plan(terrain, *ends).hours == pytest.approx(thorough.hours, rel=0.01)
 
 
 def test_alternatives_take_the_other_doors_in_order():

@@ -8,10 +8,13 @@ The survey is hopeful about bumps and the corners of voids, and knows nothing of
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+from scipy.ndimage import binary_dilation
 
 from levelswarm.kernels import kernel
 from pathplan.arrays import Array, Cells, Indices
@@ -23,6 +26,8 @@ MOVES = star(2)
 BUCKETS = 4096
 BLOCK_SHIFT = 6  # the cells in a square of 64 share one size
 OVERSHOOT = 1.015  # the search from the start goes on to this share of the goal's cost
+MOST_CELLS = 30_000_000  # a larger window is first surveyed coarsely
+BELT_WIDTH = 60.0
 SOURCE_COST = 1e-30  # not 0, because the sign marks a closed cell
 
 
@@ -152,12 +157,54 @@ def _offsets(columns: int) -> Indices:
     return np.stack([MOVES, low, high], axis=1) @ np.array([columns, 1])
 
 
-def _run(flood: Flood, source: Indices, taken: Indices) -> tuple[Cells, int]:
+@dataclass(frozen=True)
+class _Belt:
+    """The blocks of a huge window that are worth a look at every cell."""
+
+    blocks: NDArray[np.bool_]
+    side: int
+
+    def lay(self, cost: Cells) -> None:
+        """Open the cells within it, and close the rest at an infinite cost."""
+        for k, row in enumerate(self.blocks):
+            values = np.where(row, np.float32(np.inf), np.float32(-np.inf))
+            cost[k * self.side : (k + 1) * self.side] = np.repeat(values, self.side)[: cost.shape[1]]
+
+
+def _find_belt(surface: Surface, rates: Array, source: Indices, target: Indices) -> _Belt | None:
+    """A wide corridor from a survey of one cell in each block. A block is void only if all of it is."""
+    side = math.ceil(math.sqrt(4 * surface.heights.size / MOST_CELLS))
+    heights = surface.heights[::side, ::side].copy()
+    if np.isnan(heights).any():
+        for i, j in np.ndindex(side, side):
+            others = surface.heights[i::side, j::side]
+            part = heights[: others.shape[0], : others.shape[1]]
+            np.copyto(part, others, where=np.isnan(part))
+    coarse = surface._replace(
+        rows=heights.shape[0],
+        columns=heights.shape[1],
+        heights=heights,
+        frames=surface.frames * side,
+        frames_per_row=surface.frames_per_row * side,
+        frames_per_column=surface.frames_per_column * side,
+    )
+    cells = survey(coarse, rates, (source // side).astype(float), (target // side).astype(float), BELT_WIDTH)
+    if cells is None:
+        return None
+    blocks = np.zeros(heights.shape, bool)
+    blocks[tuple(cells.T)] = True
+    return _Belt(binary_dilation(blocks, iterations=4), side)
+
+
+def _run(flood: Flood, source: Indices, taken: Indices, belt: _Belt | None = None) -> tuple[Cells, int]:
     """Each cell's cost, and how many were closed."""
     room = 64 * (len(flood.heights) // flood.columns + flood.columns) + 8 * len(taken)
     cost = np.empty(len(flood.heights), np.float32)
     while True:
-        cost.fill(np.inf)
+        if belt is None:
+            cost.fill(np.inf)
+        else:
+            belt.lay(cost.reshape(-1, flood.columns))
         fresh = flood._replace(cost=cost, heads=np.full(BUCKETS, -1), queue=np.empty((room, 2), np.int64))
         count = _spread(fresh, int(source[0]), int(source[1]), taken)
         if count >= 0:
@@ -190,9 +237,13 @@ def survey(surface: Surface, rates: Array, start: Array, goal: Array, width: flo
         heads=nothing,
         queue=nothing,
     )
-    forward, count = _run(flood, source, nothing)
-    least = -float(forward[target[0] * surface.columns + target[1]])
-    if least < 0:
+    belt = _find_belt(surface, rates, source, target) if surface.heights.size > MOST_CELLS else None
+    for within in [None] if belt is None else [belt, None]:
+        forward, count = _run(flood, source, nothing, within)
+        least = -float(forward[target[0] * surface.columns + target[1]])
+        if 0 < least < math.inf:
+            break
+    else:
         return None
     taken = np.empty(min(count, int(width * (least / step + 16))), np.int64)
     count = _run(flood._replace(law=law[::-1].copy(), guide=forward, bucket_width=step / 256), target, taken)[1]
