@@ -144,6 +144,27 @@ def test_painting_by_keyboard_on_a_zoomed_photo(visit):
     assert wrong_pixels(tab.mask(), DISCS[1]) < 40
 
 
+def test_one_finger_paints_and_two_zoom_without_painting(visit):
+    tab = visit("cutout", viewport={"width": 375, "height": 740}, has_touch=True, is_mobile=True)
+    tab.drop({"discs.png": PHOTO}, "waiting")
+    screen, picture = tab.page.context.new_cdp_session(tab.page), tab.pane.locator(".stage image")
+
+    def touch(*moments):
+        """Each moment lists the points of the view that have a finger on them."""
+        fingers = [[dict(zip("xy", on_screen(tab.page, p), strict=True)) for p in points] for points in moments]
+        kinds = ["touchStart", *["touchMove"] * (len(moments) - 1), "touchEnd"]
+        for kind, points in zip(kinds, [*fingers, []], strict=True):
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    width = picture.bounding_box()["width"]
+    touch([(100, 80), (140, 80)], [(90, 80), (150, 80)], [(80, 80), (160, 80)])
+    assert picture.bounding_box()["width"] == pytest.approx(2 * width, rel=0.05)
+    assert tab.pane.locator(".stroke").count() == 0
+    touch([(160, 70)], [(160, 85)], [(160, 100)])
+    expect(tab.pane).not_to_have_attribute("data-state", "waiting")
+    assert wrong_pixels(tab.mask(), DISCS[1]) < 40
+
+
 def test_two_clicks_give_a_route_and_a_drag_moves_it(visit):
     tab = visit("route")
     tab.drop({"level.npy": npy(np.zeros((40, 50)))}, "failed")
@@ -163,6 +184,10 @@ def test_two_clicks_give_a_route_and_a_drag_moves_it(visit):
     start, *_, goal = np.loadtxt(tab.download("Table"), delimiter=",", skiprows=1)
     assert [start[0], *goal[:2]] == pytest.approx([90, 890, 90], abs=3)
     assert start[1] > 200
+    tab.click("Clear")
+    tab.pane.get_by_role("application").focus()
+    tab.keys("Space", "Shift+ArrowDown", "Space")
+    tab.settle()
 
 
 def test_a_chosen_photo_shows_its_circles_and_its_name_stays_text(visit):
@@ -202,6 +227,13 @@ def test_supports_and_loads_make_a_part(visit):
     problem = tomllib.loads(tab.download("plate-problem.toml").read_text())
     assert problem["support"] == [{"box": [[0, 0], [0, 12]], "fix": "xy"}]
     assert problem["load"] == [{"point": [24, 6], "force": [0, 2000]}]
+    tab.click("Remove this load")
+    tab.settle("waiting")
+    tab.pane.get_by_role("application").focus()
+    tab.keys(*["Shift+ArrowDown"] * 12, "Space", "ArrowLeft", "Shift+ArrowLeft", "Space")
+    tab.settle()
+    problem = tomllib.loads(tab.download("plate-problem.toml").read_text())
+    assert problem["load"] == [{"point": [24, 0], "force": [-1000, 0]}]
 
 
 def test_a_long_search_shows_drafts_and_can_be_cancelled(visit):

@@ -8,17 +8,18 @@ import sys
 from pathlib import Path, PureWindowsPath
 from urllib.parse import urlsplit
 
-import levelswarm_studio
 import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from studio_helpers import COMMAND, SETUP, npy, plate, png, running_studio, two_discs
+from typer.testing import CliRunner
+
+import levelswarm_studio
 from levelswarm_studio.cli import app
 from levelswarm_studio.serving import _listen
 from levelswarm_studio.uploads import plain_name
 from levelswarm_studio.workspace import MOST_OPEN
-from studio_helpers import COMMAND, SETUP, npy, plate, png, running_studio, two_discs
-from typer.testing import CliRunner
 
 PHOTO = png(two_discs())
 ROS = "image: {}\nresolution: 0.1\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.2\n"

@@ -10,12 +10,12 @@ import pytest
 import rasterio
 from hypothesis import given
 from hypothesis.extra.numpy import array_shapes, arrays
-from levelswarm_studio.tabs.cutout import Stroke, draw_strokes, outline
 from matplotlib.path import Path as Polygon
 from PIL import Image
 from studio_helpers import DISCS, SETUP, disc_mask, npy, plate, png, run_command_line, running_studio, scan, two_discs
 
 from levelswarm.images import write_image
+from levelswarm_studio.tabs.cutout import Stroke, draw_strokes, outline
 
 PHOTO = png(two_discs())
 DAB = {"ink": "object", "radius": 4, "points": [[50, 70], [70, 70]]}

@@ -27,7 +27,14 @@ export function chart(title, series, [xUnit, yUnit]) {
 export function profile(title, points, units) {
   const [low] = span(points.map(([, y]) => y));
   const area = [[points[0][0], low], ...points, [points.at(-1)[0], low]];
-  return chart(title, [{ style: "band", points: area }, { style: "line", points }], units);
+  return chart(
+    title,
+    [
+      { style: "band", points: area },
+      { style: "line", points },
+    ],
+    units,
+  );
 }
 
 export function histogram(title, values, unit) {
@@ -37,7 +44,15 @@ export function histogram(title, values, unit) {
   for (const value of values) counts[Math.min(Math.floor((value - low) / width), counts.length - 1)]++;
   const bars = counts.map((count, index) => {
     const [from, to] = [low + index * width, low + (index + 1) * width];
-    return { style: "bar", points: [[from, 0], [from, count], [to, count], [to, 0]] };
+    return {
+      style: "bar",
+      points: [
+        [from, 0],
+        [from, count],
+        [to, count],
+        [to, 0],
+      ],
+    };
   });
   return chart(title, bars, [unit, null]);
 }

@@ -31,12 +31,21 @@ export function field(name, label, attributes = {}) {
 export function toggle(name, label) {
   const input = html("input", { type: "checkbox" });
   const element = html("label", { class: "toggle" }, input, label);
-  return control(element, name, () => input.checked, (value) => (input.checked = value));
+  return control(
+    element,
+    name,
+    () => input.checked,
+    (value) => (input.checked = value),
+  );
 }
 
 /** `choices` are [value, text] pairs, here and in `segments`. */
 export function menu(name, label, choices) {
-  const select = html("select", { "aria-label": label }, choices.map(([, text]) => html("option", {}, text)));
+  const select = html(
+    "select",
+    { "aria-label": label },
+    choices.map(([, text]) => html("option", {}, text)),
+  );
   const set = (wanted) => (select.selectedIndex = choices.findIndex(([value]) => value === wanted));
   return control(html("label", { class: "field" }, label, select), name, () => choices[select.selectedIndex][0], set);
 }

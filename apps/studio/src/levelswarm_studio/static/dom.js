@@ -66,8 +66,18 @@ export function indexOfLeast(items, score) {
 }
 
 export function table(caption, heads, rows) {
-  const head = html("tr", {}, heads.map((text) => html("th", { scope: "col" }, text)));
-  const body = rows.map((row) => html("tr", {}, row.map((text) => html("td", {}, text))));
+  const head = html(
+    "tr",
+    {},
+    heads.map((text) => html("th", { scope: "col" }, text)),
+  );
+  const body = rows.map((row) =>
+    html(
+      "tr",
+      {},
+      row.map((text) => html("td", {}, text)),
+    ),
+  );
   const whole = html("table", {}, html("thead", {}, head), html("tbody", {}, body));
   return html("div", { class: "table", tabindex: 0, role: "region", "aria-label": caption }, whole);
 }

@@ -4,9 +4,7 @@ import { iconButton } from "./dom.js";
 
 export class History {
   #states = [[]];
-  #undo = iconButton("Undo", () => this.undo(), "undo");
-  #clear = iconButton("Clear", () => this.change([]), "clear");
-  buttons = [this.#undo, this.#clear];
+  buttons = [iconButton("Undo", () => this.undo(), "undo"), iconButton("Clear", () => this.change([]), "clear")];
 
   constructor(onChange) {
     this.onChange = onChange;

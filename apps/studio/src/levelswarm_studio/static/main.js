@@ -43,7 +43,12 @@ function moveAlong(event, index) {
 }
 
 function followAddress() {
-  select(Math.max(panes.findIndex((pane) => `#${pane.id}` === location.hash), 0));
+  select(
+    Math.max(
+      panes.findIndex((pane) => `#${pane.id}` === location.hash),
+      0,
+    ),
+  );
 }
 
 const showDropping = (isOn) => document.body.classList.toggle("dropping", isOn);

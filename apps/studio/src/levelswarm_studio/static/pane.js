@@ -157,9 +157,19 @@ export class Pane {
       this.openFiles([...picker.files]);
       picker.value = "";
     });
-    const open = update(button(this.tab.opens, () => picker.click(), "open"), { class: "primary" });
+    const open = update(
+      button(this.tab.opens, () => picker.click(), "open"),
+      { class: "primary" },
+    );
     const texts = html("div", {}, html("h2", {}, this.tab.title), html("p", {}, this.tab.hint));
-    const files = html("div", { class: "files" }, this.#name, button("Example", () => this.openExample()), open, picker);
+    const files = html(
+      "div",
+      { class: "files" },
+      this.#name,
+      button("Example", () => this.openExample()),
+      open,
+      picker,
+    );
     return html("div", { class: "heading" }, texts, files);
   }
 
@@ -168,7 +178,14 @@ export class Pane {
     const keys = html("p", { class: "keys" }, this.tab.keys);
     const report = [this.#bar, this.#status, this.#step, keys];
     const progress = html("div", { class: "progress" }, report, this.#cancel, this.#run);
-    return html("div", { class: "bench" }, tools, this.#alert, this.tab.stage, progress);
+    return html(
+      "div",
+      { class: "bench" },
+      tools,
+      this.tab.stage,
+      html("div", { class: "anchor" }, this.#alert),
+      progress,
+    );
   }
 
   #side() {

@@ -36,7 +36,12 @@ export class Results {
   show(key, result) {
     const figure = ([label, value]) => html("div", {}, html("dt", {}, label), html("dd", {}, value));
     const saver = (file, ...label) =>
-      html("button", { type: "button", title: file.name, onclick: () => this.#save(key, file) }, icon("download"), label);
+      html(
+        "button",
+        { type: "button", title: file.name, onclick: () => this.#save(key, file) },
+        icon("download"),
+        label,
+      );
     const ending = (file) => html("small", {}, file.name.slice(file.name.lastIndexOf(".")));
     this.figures.replaceChildren(...result.figures.map(figure));
     this.notes.replaceChildren(...result.notes.map((note) => html("li", {}, sentence(note))));
@@ -61,7 +66,10 @@ export class Results {
 
   async #copyLine() {
     getSelection().selectAllChildren(this.#line); // all that can be done where the clipboard is refused
-    const copied = await navigator.clipboard?.writeText(this.#line.textContent).then(() => true, () => false);
+    const copied = await navigator.clipboard?.writeText(this.#line.textContent).then(
+      () => true,
+      () => false,
+    );
     this.#copy.lastChild.data = copied ? "Copied" : "Selected";
     setTimeout(() => (this.#copy.lastChild.data = "Copy"), 1500);
   }

@@ -21,9 +21,12 @@ export async function openFiles(tab, files, fields, signal) {
   }
   const body = new FormData();
   for (const file of files) {
-    await file.slice(0, 1).arrayBuffer().catch(() => {
-      throw new Error(`${file.name} cannot be read. If it is a folder, drop a file from it.`);
-    });
+    await file
+      .slice(0, 1)
+      .arrayBuffer()
+      .catch(() => {
+        throw new Error(`${file.name} cannot be read. If it is a folder, drop a file from it.`);
+      });
     body.append("files", file);
   }
   for (const [name, value] of Object.entries(fields)) body.append(name, value);
@@ -34,7 +37,7 @@ export async function openFiles(tab, files, fields, signal) {
 export async function run(key, request, signal, onStep) {
   const options = { body: JSON.stringify(request), headers: { "Content-Type": "application/json" }, signal };
   const reader = (await call(`documents/${key}/run`, options)).body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = ""; ; ) {
+  for (let rest = ""; ;) {
     const { value, done } = await reader.read().catch(() => ({ done: true }));
     signal.throwIfAborted();
     if (done) throw new Error(GONE);

@@ -97,7 +97,9 @@ export class Stage {
       const slack = Math.max((this.#size[axis] - spans[axis]) / 2 + this.#margin * pixel, 0);
       return clamp(part, this.#size[axis] / 2 - slack, this.#size[axis] / 2 + slack);
     });
-    update(this.surface, { viewBox: [...this.#centre.map((part, axis) => part - spans[axis] / 2), ...spans].join(" ") });
+    update(this.surface, {
+      viewBox: [...this.#centre.map((part, axis) => part - spans[axis] / 2), ...spans].join(" "),
+    });
     this.surface.style.setProperty("--pixel", pixel);
     this.surface.classList.toggle("zoomed", this.#zoom > 1);
   }

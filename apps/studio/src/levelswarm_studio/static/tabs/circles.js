@@ -5,7 +5,19 @@ import { field, folded, menu, options, pair, slider, toggle } from "../controls.
 import { distance, html, indexOfLeast, short, svg, table } from "../dom.js";
 import { Stage, marker } from "../stage.js";
 
-const POLARITIES = [["any", "Any"], ["bright", "Bright"], ["dark", "Dark"]];
+const POLARITIES = [
+  ["any", "Any"],
+  ["bright", "Bright"],
+  ["dark", "Dark"],
+];
+
+// A circle's coordinates count from the centre of the first pixel, and the view's from its corner.
+const centre = ({ x, y }) => [x + 0.5, y + 0.5];
+
+function drawCircle(circle, style) {
+  const [cx, cy] = centre(circle);
+  return svg("circle", { class: style, cx, cy, r: circle.r });
+}
 
 export default function circles(pane) {
   const settings = options(
@@ -19,13 +31,11 @@ export default function circles(pane) {
     ),
     toggle("outer_only", "Leave out circles inside others"),
   );
-  const [rings, label, plot, list] = [svg("g"), svg("g"), html("div"), html("div")];
+  const [casings, rings, label, plot, list] = [svg("g"), svg("g"), svg("g"), html("div"), html("div")];
   const extras = html("div", { class: "stack" }, plot, folded("Every circle", list));
   let shown = { circles: [] };
   let wasExample = false;
 
-  // A circle's coordinates count from the centre of the first pixel, and the view's from its corner.
-  const centre = ({ x, y }) => [x + 0.5, y + 0.5];
   const diameter = (index) => `${short(shown.diameters[index], 4)} ${shown.unit}`;
 
   function hover(point) {
@@ -37,7 +47,7 @@ export default function circles(pane) {
   }
 
   const stage = new Stage("The photo. Arrow keys move the cursor, which shows a circle's size.", { hover });
-  stage.layers.append(rings, label);
+  stage.layers.append(casings, rings, label);
 
   return {
     title: "Find every circle",
@@ -55,12 +65,13 @@ export default function circles(pane) {
     request: () => settings.values(),
     draw(view, isResult) {
       shown = view ?? { circles: [] };
-      const ring = (circle) => svg("circle", { class: "ring", cx: centre(circle)[0], cy: centre(circle)[1], r: circle.r });
-      rings.replaceChildren(...shown.circles.map(ring));
+      casings.replaceChildren(...shown.circles.map((circle) => drawCircle(circle, "ring-casing")));
+      rings.replaceChildren(...shown.circles.map((circle) => drawCircle(circle, "ring")));
       label.replaceChildren();
       extras.hidden = !shown.circles.length;
       if (!isResult) return;
-      const rows = shown.circles.map(({ id, x, y, score }, i) => [id, x.toFixed(1), y.toFixed(1), diameter(i), score.toFixed(2)]);
+      const row = ({ id, x, y, score }, index) => [id, x.toFixed(1), y.toFixed(1), diameter(index), score.toFixed(2)];
+      const rows = shown.circles.map(row);
       plot.replaceChildren(rows.length > 2 ? histogram("Diameters", shown.diameters, shown.unit) : "");
       list.replaceChildren(table("Circles", ["", "x", "y", "Diameter", "Score"], rows));
     },

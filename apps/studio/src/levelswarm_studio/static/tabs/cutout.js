@@ -5,8 +5,16 @@ import { clamp, distance, svg, update } from "../dom.js";
 import { History } from "../history.js";
 import { Stage, moveTo } from "../stage.js";
 
-const INKS = [["object", "Object"], ["background", "Background"], ["erase", "Erase"]];
-const LOOKS = [["outlined", "Outline"], ["alone", "Cut-out"], ["mask", "Mask"]];
+const INKS = [
+  ["object", "Object"],
+  ["background", "Background"],
+  ["erase", "Erase"],
+];
+const LOOKS = [
+  ["outlined", "Outline"],
+  ["alone", "Cut-out"],
+  ["mask", "Mask"],
+];
 
 const pathOf = ({ points }) => `M${points[0]}L${points.join(" ")}`;
 
@@ -18,7 +26,13 @@ function touches(stroke, point, reach) {
     const to = stroke.points[index + 1] ?? from;
     const run = [to[0] - from[0], to[1] - from[1]];
     const along = ((point[0] - from[0]) * run[0] + (point[1] - from[1]) * run[1]) / (distance(from, to) ** 2 || 1);
-    return distance(point, from.map((part, axis) => part + clamp(along, 0, 1) * run[axis])) < stroke.radius + reach;
+    return (
+      distance(
+        point,
+        from.map((part, axis) => part + clamp(along, 0, 1) * run[axis]),
+      ) <
+      stroke.radius + reach
+    );
   });
 }
 
@@ -41,7 +55,8 @@ export default function cutout(pane) {
   const rounded = (point) => point.map((part) => Math.round(10 * part) / 10);
 
   function drag(point) {
-    if (ink.value === "erase") return showStrokes((pending = pending.filter((each) => !touches(each, point, radius()))));
+    if (ink.value === "erase")
+      return showStrokes((pending = pending.filter((each) => !touches(each, point, radius()))));
     const stroke = pending.at(-1);
     if (distance(point, stroke.points.at(-1)) < 2 * stage.pixel) return;
     stroke.points.push(rounded(point));

@@ -1,7 +1,7 @@
 // How supports, loads and kept regions look, on the mesh and in the list beside it.
 
 import { field } from "../controls.js";
-import { html, iconButton, svg } from "../dom.js";
+import { distance, html, iconButton, svg } from "../dom.js";
 import { marker } from "../stage.js";
 
 export const KINDS = {
@@ -13,11 +13,23 @@ export const KINDS = {
   solid: "Solid",
 };
 const MOST_SYMBOLS = 7; // along a mark
+const NEARBY = 80; // in the view's units
 
-function symbol({ kind, angle }) {
+/** The turn in degrees that puts a support's symbol on the side of a node where the mesh is not. */
+function outward(kind, place, nodes) {
+  const near = nodes.filter((node) => distance(node, place) < NEARBY);
+  const [right, down] = [0, 1].map(
+    (axis) => near.reduce((sum, node) => sum + node[axis] - place[axis], 0) / near.length,
+  );
+  const isSideways = kind === "wall" || (kind === "pin" && Math.abs(right) > Math.abs(down) + 5);
+  if (isSideways) return right < -5 ? -90 : 90;
+  return down > 5 ? 180 : 0;
+}
+
+function symbol({ kind, angle }, turn) {
   if (kind === "load") return svg("path", { d: "M0-1.7H24V-7L38 0 24 7V1.7H0z", transform: `rotate(${-angle})` });
   const base = kind === "pin" ? "M-12 15h24" : "M-12 20h24";
-  return svg("path", { d: `M0 0-8 14H8z${base}`, transform: kind === "wall" && "rotate(90)" });
+  return svg("path", { d: `M0 0-8 14H8z${base}`, transform: `rotate(${turn})` });
 }
 
 /** A frame around the box between the mark's two nodes, with symbols on some of the nodes in it. */
@@ -27,16 +39,26 @@ export function drawMark(mark, nodes) {
   const frame = svg("path", { class: "frame", d: `M${low}H${high[0]}V${high[1]}H${low[0]}Z` });
   if (mark.kind === "void" || mark.kind === "solid") return svg("g", { class: `mark ${mark.kind}` }, frame);
   const along = high[0] - low[0] > high[1] - low[1] ? 0 : 1;
-  const within = nodes.filter((node) => node.every((part, axis) => part > low[axis] - 1e-3 && part < high[axis] + 1e-3));
+  const within = nodes.filter((node) =>
+    node.every((part, axis) => part > low[axis] - 1e-3 && part < high[axis] + 1e-3),
+  );
   within.sort((first, second) => first[along] - second[along]);
   const count = Math.min(within.length, MOST_SYMBOLS, 1 + Math.ceil((high[along] - low[along]) / 70));
-  const places = Array.from({ length: count }, (_, i) => within[Math.round((i * (within.length - 1)) / (count - 1 || 1))]);
-  return svg("g", { class: `mark ${mark.kind}` }, frame, places.map((place) => marker(place, {}, symbol(mark))));
+  const places = Array.from(
+    { length: count },
+    (_, i) => within[Math.round((i * (within.length - 1)) / (count - 1 || 1))],
+  );
+  const turn = outward(mark.kind, places[count >> 1], nodes);
+  const symbols = places.map((place) => marker(place, {}, symbol(mark, turn)));
+  return svg("g", { class: `mark ${mark.kind}` }, frame, symbols);
 }
 
 /** `replace` gets the edited mark, or null if it is to go. */
 export function listMark(mark, replace) {
-  const numbers = [["force", "Force"], ["angle", "Angle, °"]].map(([name, label]) => {
+  const numbers = [
+    ["force", "Force"],
+    ["angle", "Angle, °"],
+  ].map(([name, label]) => {
     const input = field(name, label, { value: mark[name] });
     input.addEventListener("change", () => replace({ ...mark, [name]: input.value ?? mark[name] }));
     return input;

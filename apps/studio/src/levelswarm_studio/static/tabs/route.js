@@ -5,22 +5,36 @@ import { field, menu, options, pair } from "../controls.js";
 import { button, distance, html, indexOfLeast, svg, update } from "../dom.js";
 import { ARROWS, Stage, marker, moveTo } from "../stage.js";
 
-const COSTS = [[null, "Walking time"], ["distance", "Distance"], ["energy", "Effort"]];
-const ENDS = [["start", "A"], ["goal", "B"]];
+const COSTS = [
+  [null, "Walking time"],
+  ["distance", "Distance"],
+  ["energy", "Effort"],
+];
+const ENDS = [
+  ["start", "A"],
+  ["goal", "B"],
+];
 
 function scaleBar({ width, height, metres }) {
   const decade = 10 ** Math.floor(Math.log10((width * metres) / 5));
   const length = decade * [5, 2, 1].find((times) => times * decade <= (width * metres) / 5);
   const [left, y] = [0.03 * width, height - 0.03 * width];
-  const text = svg("text", { y: -7 }, length < 1000 ? `${+length.toPrecision(1)} m` : `${length / 1000} km`);
-  return [svg("path", { class: "scale", d: `M${left} ${y}h${length / metres}` }), marker([left, y], { class: "scale" }, text)];
+  const text = svg("text", { y: -9 }, length < 1000 ? `${+length.toPrecision(1)} m` : `${length / 1000} km`);
+  const bars = ["scale casing", "scale"].map((style) =>
+    svg("path", { class: style, d: `M${left} ${y}h${length / metres}` }),
+  );
+  return [...bars, marker([left, y], { class: "scale" }, text)];
 }
 
 export default function route(pane) {
   const cost = menu("cost", "Least", COSTS);
   const slope = field("max_slope", "Steepest slope, °", { min: 0, max: 90, placeholder: "any" });
   const clearance = field("clearance", "Clearance, m", { min: 0, placeholder: "0" });
-  const count = menu("alternatives", "Routes", [[1, "The best"], [2, "Two"], [3, "Three"]]);
+  const count = menu("alternatives", "Routes", [
+    [1, "The best"],
+    [2, "Two"],
+    [3, "Three"],
+  ]);
   const settings = options(() => pane.run(), pair(cost, slope, count, clearance));
   const cellSize = field("cell_size", "Cell size in metres, for a grid without coordinates", { type: "text" });
   const [lines, scale, extras] = [svg("g"), svg("g"), html("div")];
@@ -46,7 +60,10 @@ export default function route(pane) {
     if (!ARROWS[event.key]) return;
     event.preventDefault();
     const step = stage.pixel * (event.shiftKey ? 40 : 5);
-    placeOne(index, ends[index].map((part, axis) => part + step * ARROWS[event.key][axis]));
+    placeOne(
+      index,
+      ends[index].map((part, axis) => part + step * ARROWS[event.key][axis]),
+    );
     pane.runSoon();
   }
 
@@ -60,7 +77,10 @@ export default function route(pane) {
       if (!isOnPin) placeOne(held.index, point);
     },
     drag(point) {
-      placeOne(held.index, point.map((part, axis) => part + held.offset[axis]));
+      placeOne(
+        held.index,
+        point.map((part, axis) => part + held.offset[axis]),
+      );
       pane.runSoon();
     },
     release: () => pane.run(),
@@ -103,7 +123,9 @@ export default function route(pane) {
     },
     draw(view, isResult) {
       const drawn = (view?.routes ?? []).map((route, index) =>
-        ["casing", `route-${index}`].map((style) => svg("polyline", { class: `way ${style}`, points: route.join(" ") })),
+        ["casing", `route-${index}`].map((style) =>
+          svg("polyline", { class: `way ${style}`, points: route.join(" ") }),
+        ),
       );
       lines.replaceChildren(...drawn.reverse().flat());
       if (view && !isResult) return;

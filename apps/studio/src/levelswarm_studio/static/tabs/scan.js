@@ -14,6 +14,13 @@ function section({ x, y, map, doubt }, row) {
   const series = [
     { style: "band", points: [...shifted(2), ...shifted(-2).reverse()] },
     { style: "line", points: shifted(0) },
+    {
+      style: "unseen",
+      points: [
+        [x[0], 0],
+        [x.at(-1), map.legend.high],
+      ],
+    }, // every row on one scale
   ];
   return chart(`Along y = ${y[row].toFixed(1)} mm, ± 2σ`, series, ["mm", ""]);
 }
@@ -25,7 +32,7 @@ function listInclusions(inclusions) {
 }
 
 export default function scan(pane) {
-  const setup = html("textarea", { rows: 16, spellcheck: "false", wrap: "off", "aria-label": "Setup" });
+  const setup = html("textarea", { rows: 16, spellcheck: "false", "aria-label": "Setup" });
   const editor = update(folded("Setup file", setup), { onchange: () => pane.run() });
   const frame = field("frame", "Frame", { min: 0, step: 1, value: 0 });
   const settings = options(
@@ -47,7 +54,8 @@ export default function scan(pane) {
     const place = `(${result.x[column].toFixed(1)}, ${result.y[row].toFixed(1)}) mm`;
     reading.textContent = `${short(value)} ± ${short(deviation ?? 0, 2)} at ${place}`;
     plot.replaceChildren(section(result, row));
-    for (const line of lines) update(line, { d: `M0 ${row + 0.5}H${result.x.length}M${column + 0.5} 0V${result.y.length}` });
+    for (const line of lines)
+      update(line, { d: `M0 ${row + 0.5}H${result.x.length}M${column + 0.5} 0V${result.y.length}` });
   }
 
   const names = ["The absorption", "Its standard deviation"];
@@ -58,7 +66,9 @@ export default function scan(pane) {
   function showResult() {
     const cell = (axis, mm) => indexOfLeast(axis, (at) => Math.abs(at - mm)) + 0.5;
     const places = result.inclusions.map((found) => [cell(result.x, found.x_mm), cell(result.y, found.y_mm)]);
-    tags.replaceChildren(...places.map((place, i) => marker(place, { class: "tag" }, svg("text", { x: 11, y: -7 }, i + 1))));
+    tags.replaceChildren(
+      ...places.map((place, i) => marker(place, { class: "tag" }, svg("text", { x: 11, y: -7 }, i + 1))),
+    );
     list.replaceChildren(listInclusions(result.inclusions));
     frame.hidden = result.frames < 2;
     if (result.wavelengths.length > 1 && !wavelengths.firstChild) {
@@ -72,7 +82,11 @@ export default function scan(pane) {
     hint: "Drop a photoacoustic scan together with its setup file. Point at either map to read it.",
     keys: "Arrows move the probe · + and − zoom",
     opens: "Open a scan",
-    stage: html("div", { class: "stages" }, stages.map((stage) => stage.element)),
+    stage: html(
+      "div",
+      { class: "stages" },
+      stages.map((stage) => stage.element),
+    ),
     options: [wavelengths, settings, editor],
     extras,
     /** A setup file that comes alone is for the scan that is open. */
