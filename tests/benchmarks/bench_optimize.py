@@ -34,8 +34,8 @@ def bbob():
 
 
 def dimensions():
-    for dim in (2, 5, 20):
-        ours, peer = score_bbob(minimize, dim=dim), score_bbob(ipop_cma, dim=dim)
+    for dim, instances in ((2, (1, 2, 3)), (5, (1, 2, 3)), (20, (1,))):  # pycma takes minutes for each one in 20-D
+        ours, peer = (score_bbob(optimizer, dim=dim, instances=instances) for optimizer in (minimize, ipop_cma))
         for measure in ("share", "anytime"):
             report(f"BBOB {dim}-D: {measure}", ours[measure], at_least=peer[measure], peer="pycma sets the target")
         faults(f"BBOB {dim}-D", ours)
@@ -58,12 +58,15 @@ def show_bbob(what, optimizer, **settings):
 
 def methods():
     for method in (*PAPERS, "hill-valley"):
-        show_bbob(method, partial(minimize, method=method))
+        show_bbob(method, partial(minimize, method=method), instances=(1,))
 
 
 def ablation():
     for stage in ("descents", "axes", "wide", "narrow"):
         show_bbob(f"auto without {stage}", partial(minimize, options={stage: False}))
+    for dim in (2, 5):
+        score = score_bbob(partial(minimize, options={"narrow": False}), dim=dim)
+        report(f"BBOB {dim}-D, auto without narrow: share", score["share"])
     for stage in ("deepening", "crossover"):
         score = score_niching(partial(find_minima, options={stage: False}), budget_scale=0.1)
         report(f"CEC2013 niching, 0.1 of the budget, without {stage}", score["peak_ratio"])
