@@ -61,8 +61,9 @@ def score_drawn(scene, count, detect=default):
 
 
 def disc_errors(detect=default):
-    """The RMS errors of the centre and of the radius."""
-    errors = np.vstack([scenes.match(detect(image), truth) - truth for image, truth in drawn(scenes.plain, 20)])
+    """The RMS errors of the centre and of the radius. A missed disc counts with its distance to the nearest found."""
+    pairs = [(np.vstack([detect(image), np.full(3, np.inf)]), truth) for image, truth in drawn(scenes.plain, 20)]
+    errors = np.vstack([scenes.match(found, truth) - truth for found, truth in pairs])
     return np.sqrt(np.mean(errors[:, 0] ** 2 + errors[:, 1] ** 2)), np.sqrt(np.mean(errors[:, 2] ** 2))
 
 

@@ -230,7 +230,9 @@ def test_more_sensitivity_only_adds_circles():
 @pytest.mark.parametrize("invert", [False, True])
 def test_an_edge_map_with_stray_pixels(method, within, invert):
     lines = (cv2.Canny(draw(THREE), 100, 200) > 0) | (np.random.default_rng(0).random((200, 260)) < 0.003)
-    assert_finds(find_circles(lines ^ invert, edges=True, method=method, min_radius=8), THREE, within)
+    found = find_circles(lines ^ invert, edges=True, method=method, min_radius=8)
+    assert_finds(found, THREE, within)
+    assert {circle.polarity for circle in found} == {"dark" if invert else "bright"}
 
 
 @pytest.mark.parametrize(("method", "within"), [("cab", 1), ("auto+cab", 0.05)])

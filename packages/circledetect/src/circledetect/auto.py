@@ -12,7 +12,7 @@ from circledetect.arrays import Doubles
 from circledetect.chains import link_chains
 from circledetect.context import Context
 from circledetect.edges import Edges
-from circledetect.evidence import Weights, weigh
+from circledetect.evidence import weigh
 from circledetect.fitting import R
 from circledetect.grouping import group_pieces
 from circledetect.measuring import CONTRAST, MEASURES, measure
@@ -38,7 +38,6 @@ class Stages(NamedTuple):
 
     levels: int | None = None
     grouping: bool = True
-    weights: Weights = Weights()
     context: Context = Context()
     refine: bool = True
     leftovers: Callable[[Edges, Rims, float, float], Doubles] | None = None
@@ -47,12 +46,14 @@ class Stages(NamedTuple):
 def search(scene: Scene, least_score: float, stages: Stages) -> Iterator[Answer]:
     """The answer after each level, from coarse to fine."""
     parts: list[Rims] = []
-    smallest = min(scene.least_radius, usual_least_radius(scene.image.shape))  # the rest are context, and hide rims
+    smallest = min(scene.least_radius, usual_least_radius(scene.image.shape))  # smaller ones still give context
     for level in reversed(scene.levels[: stages.levels]):
-        least = max(0.7 * smallest / level.scale, 2.5 if level is scene.levels[0] else COARSE_RADIUS)
+        finest = level is scene.levels[0]
+        least = max(0.7 * smallest / level.scale, 2.5 if finest else COARSE_RADIUS)
         most = 1.2 * scene.most_radius / level.scale + 1
         if least < most:
-            parts.insert(0, _find_rims(scene.edges(level), least, most, stages).magnified(level.scale))
+            on_level = stages._replace(grouping=stages.grouping and finest)  # coarser levels close the gaps themselves
+            parts.insert(0, _find_rims(scene.edges(level), least, most, on_level).magnified(level.scale))
         yield lambda: _decide(scene, join_rims(parts), least_score, stages)
 
 
@@ -68,7 +69,7 @@ def _find_rims(edges: Edges, least: float, most: float, stages: Stages) -> Rims:
 
 
 def _decide(scene: Scene, rims: Rims, least_score: float, stages: Stages) -> Doubles:
-    evidence = weigh(rims, stages.weights)
+    evidence = weigh(rims)
     least_margin = float(np.log(least_score / (1 - least_score))) / STEEPNESS
     choice = choose(rims.shapes, evidence, stages.context, least_margin)
     drawn = (choice.flanks >= 0) & (not scene.is_edge_map)
@@ -83,8 +84,6 @@ def _decide(scene: Scene, rims: Rims, least_score: float, stages: Stages) -> Dou
     circles, flanks = rows[: len(drawn)], rows[len(drawn) :]
     if len(flanks):
         circles[drawn] = _middle_of_lines(circles[drawn], flanks)
-    if scene.is_edge_map:
-        circles[:, CONTRAST] = 1 - 2 * scene.pose.invert
     return np.column_stack([circles, 1 / (1 + np.exp(-STEEPNESS * choice.margins))])
 
 

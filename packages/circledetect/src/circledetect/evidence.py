@@ -68,10 +68,10 @@ class Evidence(NamedTuple):
     strength: Doubles
 
 
-def weigh(rims: Rims, weights: Weights) -> Evidence:
+def weigh(rims: Rims) -> Evidence:
     """The evidence of each rim, on its own."""
     traits, support, facing, strength = rim_traits(rims)
-    return Evidence((traits * np.array(weights)).sum(axis=1), traits[:, EXACT].copy(), support, facing, strength)
+    return Evidence((traits * np.array(Weights())).sum(axis=1), traits[:, EXACT].copy(), support, facing, strength)
 
 
 @kernel

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from circledetect import auto
 from circledetect.listing import list_circles, read_region
+from circledetect.measuring import CONTRAST
 from circledetect.result import Detection
 from circledetect.scene import Scene, as_pixels, make_scene
 from circledetect.wishes import METHODS, Wishes
@@ -60,7 +61,12 @@ def find_circles(
     scene = make_scene(pixels, *radii, edges)
 
     def detection(answer: auto.Answer | None, stop: str) -> Detection:
-        return Detection(list_circles(answer(), wishes, radii, allowed) if answer else (), shape, *radii, stop)
+        if answer is None:
+            return Detection((), shape, *radii, stop)
+        rows = answer()
+        if edges:  # a line has the same ground on both sides
+            rows[:, CONTRAST] = -1 if scene.pose.invert else 1
+        return Detection(list_circles(rows, wishes, radii, allowed), shape, *radii, stop)
 
     answer = None
     total, answers = _start(method, scene, min(max(1 - sensitivity, 0.02), 1 - 1e-9), rng)

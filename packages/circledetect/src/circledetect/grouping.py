@@ -94,7 +94,7 @@ def _find_partners(pieces: Singles, i: int, most: np.float32, radii: Singles, pa
     for j in range(len(radii)):
         dx, dy, mx, my = pieces[X, j] - x, pieces[Y, j] - y, pieces[NX, j] - nx, pieces[NY, j] - ny
         turn, dot = mx * mx + my * my, dx * mx + dy * my
-        radius = dot / turn
+        radius = dot / (turn + single(1e-12))
         fits = (turn > single(0.2)) & (abs(dx * my - dy * mx) < single(0.05) * abs(dot))
         radii[j] = radius if fits & (abs(radius) > single(LEAST_RADIUS)) & (abs(radius) < most) else single(0)
     found = 0

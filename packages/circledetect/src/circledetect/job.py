@@ -75,7 +75,7 @@ class DetectJob(Job):
 
     def gather(self, output: str, path: Path, shares: Sequence[tuple[Item, Sheet]]) -> None:
         write = write_histogram if output == "histogram" else write_sheets
-        write(path, [sheet for _, sheet in shares])
+        write(path, (sheet for _, sheet in shares))
 
     def _read(self, task: Task) -> Image:
         """The file's pixels, decoded once for all its planes."""

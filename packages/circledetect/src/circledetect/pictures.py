@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import cv2
@@ -60,7 +60,7 @@ def _write_number(picture: Pixels, number: int, x: float, y: float, r: float) ->
     cv2.putText(picture, str(number), (left, bottom), font, size, NUMBER, 1, cv2.LINE_AA)
 
 
-def write_histogram(path: Path, sheets: Sequence[Sheet]) -> None:
+def write_histogram(path: Path, sheets: Iterable[Sheet]) -> None:
     """The diameters of all circles, with a panel for each unit among the images."""
     from matplotlib import rc_context  # late, since it is slow to import
     from matplotlib.figure import Figure

@@ -43,7 +43,7 @@ def standard_pose(image: Pixels) -> Pose:
     """The pose that is wider than tall, has its contrast towards the top left, and is dark with bright outliers."""
     height, width = image.shape[:2]
     rows, columns = _symmetric_samples(height), _symmetric_samples(width)
-    values = image[rows[:, None], columns].sum(axis=2, dtype=np.float64)
+    values = image.take(rows, axis=0).take(columns, axis=1) @ np.ones(image.shape[2])
     deviation = values * values.size - values.sum()  # whole numbers stay whole, so the sums below are exact
     weight = np.abs(deviation)
     right = float(weight.sum(axis=0) @ (2 * columns - (width - 1)))

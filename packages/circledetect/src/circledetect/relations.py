@@ -45,8 +45,8 @@ def relation(shapes: Doubles, facing: Doubles, strength: Doubles, i: int, j: int
         widest = min(max(STROKE * scale, min(0.15 * outer, WIDE_STROKE)), 0.45 * outer)
         if step < widest and gap < 0.5 * step + 0.3 * scale:
             return FLANK
-        faint = strength[i] / shapes[i, SCALE] < 0.5 * strength[j] / shapes[j, SCALE]
-        if faint and 0.7 * other < r < other and gap < step:  # the shading inside a bubble's or a cell's rim
+        faint = strength[i] / shapes[i, SCALE] < 0.6 * strength[j] / shapes[j, SCALE]
+        if faint and r < other and gap < step < max(0.3 * other, WIDE_STROKE):  # the shading inside a bubble's rim
             return DUPLICATE
     concentric = gap < 0.3 * step and step > 2.5 * scale
     return DUPLICATE if not concentric and disc_overlap(gap, r, other) > SAME_DISC else DISTINCT

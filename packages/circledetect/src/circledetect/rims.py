@@ -73,7 +73,7 @@ def grow_rims(edges: Edges, proposals: Doubles, least_radius: float, most_radius
         shape, seen = shapes[count], rays[count]
         shape[X], shape[Y], shape[R], shape[SIDE] = proposal[X], proposal[Y], proposal[RADIUS], proposal[SIGN]
         shape[A], shape[B], shape[SCALE] = 0.0, 0.0, 1.0
-        hits = _settle(points, lookup, shape, seen, near, weights, work)
+        hits = _settle(points, lookup, shapes, owner, shape, seen, near, weights, work)
         if hits >= _least_hits(shape[R]) and least_radius <= shape[R] <= most_radius:
             sample_gradients(points, strength, shape, seen)
             shape[PLAIN] = plainness(planes, shape)
@@ -91,9 +91,20 @@ def _least_hits(radius: float) -> float:
 
 @inner_kernel()
 def _settle(
-    points: Singles, lookup: Indices, shape: Doubles, seen: Doubles, near: Indices, weights: Doubles, work: Doubles
+    points: Singles,
+    lookup: Indices,
+    known: Doubles,
+    owner: Indices,
+    shape: Doubles,
+    seen: Doubles,
+    near: Indices,
+    weights: Doubles,
+    work: Doubles,
 ) -> int:
-    """Refit an outline until it stops moving, and count the rays that then meet its rim; 0 if it loses its edges."""
+    """Refit an outline until it stops moving, and count the rays that then meet its rim; 0 if it loses its edges.
+
+    It is also 0 once the outline has become one of those `known`.
+    """
     offsets, attempt, settled, most_hits = seen[OFFSET], 0, False, 0
     while True:
         wide = min(1.0 + 0.1 * shape[R], MOST_REACH)
@@ -114,10 +125,23 @@ def _settle(
             moved += refit(BASIS, offsets, weights, hits / stride * oval_stiffness(hits / RAYS), shape, work)
         if not (shape[R] > 2 and shape[A] ** 2 + shape[B] ** 2 < (MOST_OVAL * shape[R]) ** 2):
             return 0
+        if _has_joined(shape, seen, known, owner):
+            return 0
         attempt += 1
         stalled = attempt > 2 and hits <= most_hits and moved < 1
         settled = attempt == ROUNDS or stalled or (moved < 0.4 and (attempt > 1 or hits > 0.9 * RAYS))
         most_hits = max(most_hits, hits)
+
+
+@inner_kernel()
+def _has_joined(shape: Doubles, seen: Doubles, known: Doubles, owner: Indices) -> bool:
+    for ray in range(0, RAYS, 4):
+        n = owner[int(seen[POINT, ray])] if seen[POINT, ray] >= 0 else -1
+        if n >= 0 and known[n, SIDE] == shape[SIDE]:
+            apart = abs(known[n, X] - shape[X]) + abs(known[n, Y] - shape[Y]) + abs(known[n, R] - shape[R])
+            if apart < 0.3 + 0.015 * shape[R]:
+                return True
+    return False
 
 
 @kernel

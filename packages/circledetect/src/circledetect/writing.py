@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,12 +53,15 @@ def _rounded(value: object) -> object:
     return round(value, 4) if isinstance(value, float) else value
 
 
-def write_sheets(path: Path, sheets: Sequence[Sheet]) -> None:
+def write_sheets(path: Path, sheets: Iterable[Sheet]) -> None:
     """Write one table, CSV or JSON, for any number of images."""
-    records = [{"image": str(sheet.path), **sheet.record()} for sheet in sheets]
+    records = ({"image": str(sheet.path), **sheet.record()} for sheet in sheets)
     if path.suffix.lower() == ".json":
-        text = json.dumps({"format": 1, "images": records}, indent=1, allow_nan=False)
-        path.write_text(text + "\n", encoding="utf-8", newline="\n")
+        with path.open("w", encoding="utf-8", newline="\n") as file:  # an image at a time, however large the batch
+            file.write('{"format": 1, "images": [')
+            for index, record in enumerate(records):
+                file.write((",\n" if index else "\n") + json.dumps(record, indent=1, allow_nan=False))
+            file.write("\n]}\n")
         return
     rows = ({**record, **circle} for record in records for circle in record["circles"])
     write_table(path, COLUMNS, ([row[column] for column in COLUMNS] for row in rows))
