@@ -28,11 +28,12 @@ def public(name):
     return DATA / "qpat" / "phantoms" / f"{name}.hdf5"
 
 
-def run(path, changes=None, **options):
+def run(path, changes=None, gain=None, **options):
     """Reading is part of the time, as it is of the peer's. `changes` scales keys of the setup."""
     tables = qpat.read_setup(path.with_suffix(".setup.toml")).model_dump(exclude_unset=True)
     for (table, key), factor in (changes or {}).items():
         tables[table][key] *= factor
+    tables["calibration"] = {"gain": gain}
     return qpat.reconstruct(qpat.read_scan(path), qpat.Setup.model_validate(tables), rng=0, **options)
 
 
@@ -165,6 +166,9 @@ def bench_kappa():
             report(f"{title}: relative L2 error", scores["rel_l2"])
             report(f"{title}: coverage95_inclusions", scores["coverage95_inclusions"])
             report(f"{title}: residual over noise", result.residual_over_noise)
+            if name == "paper51":
+                errors = ours(public(name), {("optics", "kappa_mm"): factor}, gain="background")[0]["mean_errors"]
+                report(f"{title}, gain from the background: inclusion's mean", errors[0])
 
 
 if __name__ == "__main__" and have_data("qpat"):

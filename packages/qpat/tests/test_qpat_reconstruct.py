@@ -125,7 +125,7 @@ def test_without_a_gain_the_map_is_relative_and_says_so(changes, why):
 
 
 def test_a_gain_that_is_plausible_but_wrong_is_pointed_out():
-    result = qpat.reconstruct(make_scan(0.2 * noisy_signals()), make_setup(), method="backprojection")
+    result = qpat.reconstruct(make_scan(0.2 * noisy_signals()), make_setup())
     assert "far from the setup's 0.01: check the gain" in result.notes[0]
 
 
