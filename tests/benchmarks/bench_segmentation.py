@@ -106,6 +106,11 @@ def ablation():
     sets["volume"] = [
         [read_image(SETS / "volumes" / kind / "nuclei_synthetic.tif").pixels for kind in ("images", "masks")]
     ]
+    rng = np.random.default_rng(0)
+    greys = [(image[..., 0], truth) for image, truth in sets["nuclei_fluo"]]
+    sets["noisy"] = [
+        (grey + rng.normal(0, 0.3 * np.median(grey[truth > 0]), grey.shape), truth) for grey, truth in greys
+    ]
     for stage, (change, options) in stages.items():
         cells = []
         for name, pairs in sets.items():

@@ -66,7 +66,7 @@ def test_inversion_gives_the_same_mask_and_says_so():
 
 def test_overrides():
     two = np.dstack([IMAGE, disc(75, 100, 20) * 0.3, 0 * IMAGE])
-    for channel in (1, "1", "Green"):
+    for channel in (2, "2", "Green"):
         assert dice(disc(75, 100, 20), segment(two, channel=channel).mask) > 0.95
     mixed = 1.0 * disc(40, 50, 15) - disc(100, 140, 15) + white_noise(0.03)
     assert dice(disc(100, 140, 15), segment(mixed, object="dark").mask) > 0.93
@@ -194,7 +194,7 @@ def test_on_step_sees_the_result_so_far_and_can_stop(method):
     [
         ({"method": "chanvese"}, "Did you mean 'chan-vese'"),
         ({"object": "white"}, "unknown object"),
-        ({"channel": 1}, "unknown channel '1'"),
+        ({"channel": 0}, "unknown channel '0'. Known: 1, grey"),
         ({"smoothness": np.nan}, "smoothness must be"),
         ({"diameter": 0}, "diameter must be"),
         ({"init": "disc"}, "init is for the methods"),
@@ -221,3 +221,14 @@ def test_haze_between_slices_is_removed_and_a_missing_spacing_is_guessed_aloud()
     assert (guessed.labels.max(), told.labels.max()) == (12, 12)
     assert "--pixel-size" in guessed.notes[0]
     assert not told.notes
+
+
+def test_sparse_photon_counts_are_noise():
+    rng = np.random.default_rng(0)
+    photons = rng.poisson(0.15 + 12 * ndimage.gaussian_filter(discs(radius=3)[1] * 1.0, 1)) + white_noise(0.12)
+    assert segment(photons, instances=True).labels.max() == 8
+
+
+def test_a_crowd_of_small_sharp_objects_is_not_noise():
+    truth = (ROWS % 10 < 4) & (COLUMNS % 10 < 4)
+    assert dice(truth, segment(truth + white_noise(0.06)).mask) > 0.9

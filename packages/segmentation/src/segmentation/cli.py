@@ -25,7 +25,7 @@ def segment(
     common: CommonOptions,
     instances: Annotated[bool, _option("Split touching objects and number them.", None, "--instances")] = False,
     polarity: Annotated[str | None, _option("Which the objects are.", "bright|dark", "--object")] = None,
-    channel: Annotated[str | None, _option("A name, a number from 0, mean, haematoxylin or all.", "NAME")] = None,
+    channel: Annotated[str | None, _option("A name, a number from 1, mean, haematoxylin or all.", "NAME")] = None,
     smoothness: Annotated[float | None, _option("The weight of the outlines' length.", "W")] = None,
     diameter: Annotated[float | None, _option("The objects' typical size, in the image's unit.", "D")] = None,
     min_area: Annotated[float | None, _option("Drop smaller objects (in the image's unit).", "A")] = None,

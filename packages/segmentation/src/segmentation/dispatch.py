@@ -75,7 +75,7 @@ def _features(picture: Picture, signal: Signal, settings: Settings, whole: bool)
 
 
 def _chan_vese(signal: Signal, settings: Settings, on_step: OnStep) -> Segmentation:
-    mu = usual_mu(signal.values, signal.noise) if settings.smoothness is None else settings.smoothness
+    mu = usual_mu(signal.values, signal.noise_range[0]) if settings.smoothness is None else settings.smoothness
     fit = fit_means(TwoMeans(signal.values, mu, signal.sides), on_step=on_step)
     return Segmentation(
         fit.mask,
@@ -98,7 +98,7 @@ def _fronts(
     mu, topological = settings.smoothness, settings.topological
     model: RegionEnergy | EdgeEnergy
     if energy == "region":
-        mu = sum(usual_mu(plane, signal.noise) for plane in planes) if mu is None else mu
+        mu = sum(usual_mu(plane, signal.noise_range[0]) for plane in planes) if mu is None else mu
         topological = _TOPOLOGICAL if topological is None else topological
         model = RegionEnergy(features, mu, Grid(shape, signal.sides, tension=mu, topological=topological))
     else:

@@ -194,7 +194,7 @@ def _choices(result: Segmentation) -> str:
     chosen = result.parameters
     words = [str(chosen["object"])] if "object" in chosen else []
     if chosen.get("channel") not in (None, "grey", "mean"):
-        words.append(f"channel {chosen['channel']}")
+        words.append(f"channel {str(chosen['channel']).removeprefix('channel ')}")
     if "diameter" in chosen:
         words.append(f"about {chosen['diameter']:.3g} {chosen['unit'] or 'pixels'} across")
     return f" ({', '.join(words)})" if words else ""

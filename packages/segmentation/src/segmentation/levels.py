@@ -56,8 +56,9 @@ def find_levels(
     cells = radius * np.divide(shape, extent)  # in a radius, along each axis
     values = blur(shrink(signal.filled, shape), _SOFTENING * cells)
     pixels = np.divide(signal.values.shape, shape)  # in a cell
-    noise = signal.noise * _noise_left(pixels * np.hypot(np.where(pixels > 1, 0.3, 0), _SOFTENING * cells))
-    rough = _first_guess(pointwise(lambda part: np.clip(part, *signal.usual_range), values), cells, noise)
+    left = _noise_left(pixels * np.hypot(np.where(pixels > 1, 0.3, 0), _SOFTENING * cells))
+    least_noise, noise = (left * estimate for estimate in signal.noise_range)
+    rough = _first_guess(pointwise(lambda part: np.clip(part, *signal.usual_range), values), cells, least_noise, noise)
     if rough is None:
         return None
     known = True if signal.filled is signal.values else shrink(np.isfinite(signal.values), shape) > 0.5
@@ -137,25 +138,25 @@ def _mottling(signal: Signal, radius: float, height: Grey, peak: Grey, contrast:
     sigma = _GRAIN * radius / np.array(signal.sides)
     grain = resample(signal.filled, np.minimum(np.multiply(2, height.shape), signal.values.shape).tolist(), sigma)
     means, squares = (sample(shrink(field, height.shape)) for field in (grain, pointwise(np.square, grain)))
-    variance = squares - means**2 - 0.5 * (signal.noise * _noise_left(sigma)) ** 2
+    variance = squares - means**2 - 0.5 * (signal.noise_range[0] * _noise_left(sigma)) ** 2
     within, across = (float(np.median(variance[part] / sample(peak)[part] ** 2)) for part in (core, inside & ~core))
     ratio = math.sqrt(max(within, 0) / across) if across > 0 else 0.0
     return round(float(np.interp(ratio, _MOTTLING, (0, 1))), 2)
 
 
-def _first_guess(values: Grey, cells: Array, noise: float) -> Mask | None:
+def _first_guess(values: Grey, cells: Array, least_noise: float, noise: float) -> Mask | None:
     """Otsu's threshold of the values, or of their height over a wide or a narrow local mean: the one on steepest edges.
 
     The first fails in uneven light, and the others hollow objects that are much larger than their window.
     """
     everything = Ground(values, None)
     heights = [pointwise(np.subtract, values, everything.level(window * cells)) for window in (_WIDE, _NARROW)]
-    if heights[1].max() < max(_NOISE_PEAK * noise, _SHADING * np.ptp(sample(values))):
+    if heights[1].max() < max(_NOISE_PEAK * least_noise, _SHADING * np.ptp(sample(values))):
         return None
     masks = [values > threshold_otsu(sample(values).ravel())]
-    masks += [
-        height > max(threshold_otsu(np.maximum(sample(height), 0).ravel()), _NOISE_FLOOR * noise) for height in heights
-    ]
+    for height in heights:
+        floor = max(_NOISE_FLOOR * least_noise, min(_NOISE_FLOOR * noise, 0.4 * height.max()))
+        masks.append(height > max(threshold_otsu(np.maximum(sample(height), 0).ravel()), floor))
     steepness = [_steepness(values, mask) * favour for mask, favour in zip(masks, (1, 1, 0.9), strict=True)]
     steepness[0] *= 0.5 if sample(masks[0]).mean() > _CROWD else 1
     return masks[int(np.argmax(steepness))]

@@ -82,12 +82,12 @@ class Picture:
         )
 
     def find_channel(self, wanted: int | str) -> int:
-        """The place of a channel given by name, or by its number counted from 0."""
+        """The place of a channel given by name, or by its number counted from 1, as ImageJ does."""
         names = [name.lower() for name in self.channels]
-        numbers = [str(number) for number in range(len(names))]
+        numbers = [str(number + 1) for number in range(len(names))]
         text = str(wanted).lower()
         check_choice("channel", text, dict.fromkeys(numbers + names))
-        return numbers.index(text) if text in numbers else names.index(text)
+        return names.index(text) if text in names else numbers.index(text)
 
 
 def as_picture(
@@ -125,7 +125,7 @@ def _from_array(array: Array, channel_axis: int | Literal["auto"] | None) -> Pic
         raise InputError(f"channel_axis is {channel_axis}, and the image has {array.ndim} axes.")
     pixels = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
     count = pixels.shape[-1]
-    names = {1: ("grey",), 3: RGB}.get(count) or tuple(str(number) for number in range(count))
+    names = {1: ("grey",), 3: RGB}.get(count) or tuple(f"channel {number + 1}" for number in range(count))
     return Picture(pixels, names, (1.0,) * (pixels.ndim - 1), hidden=_hidden(alpha))
 
 

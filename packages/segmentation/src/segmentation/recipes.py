@@ -44,6 +44,6 @@ TISSUE = Recipe(
     mottled=1.0,
     sharpening=0.1,
     band=1.6,
-    length=0.03,
+    length=0.017,
     hole=1.6,
 )

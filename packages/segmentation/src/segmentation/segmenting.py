@@ -56,7 +56,7 @@ def segment(
         image: What `levelswarm.images.read_image` returns, or an array. NaN and transparent pixels are left out.
         method: "auto", "chan-vese", "classic", "slsm", "acsf", "mslsm", "bils" or "debils".
         object: Whether the objects are "bright" or "dark".
-        channel: A name, a number from 0, "mean", "haematoxylin", or "all" for an energy on every channel.
+        channel: A name, a number from 1, "mean", "haematoxylin", or "all" for an energy on every channel.
         smoothness: The weight of the outlines' length.
         diameter: The objects' typical diameter, in the unit of the spacing.
         instances: Split touching objects, and number them in `labels`.

@@ -16,6 +16,7 @@ from segmentation.scale import Bands, measure_bands
 from segmentation.tissue.stains import Slide
 
 MEAN, HAEMATOXYLIN, ALL = "mean", "haematoxylin", "all"
+_HEAVIEST_TAIL = 4.0
 _ALIKE = 0.9  # channels that correlate this well show one thing, and their mean shows it with less noise
 
 
@@ -47,19 +48,28 @@ class Signal:
         return fill_missing(self.values) if self.span else np.zeros_like(self.values)
 
     @cached_property
-    def noise(self) -> float:
-        """The standard deviation of white noise, from second differences along the rows. Edges are too few to count."""
+    def noise_range(self) -> tuple[float, float]:
+        """The standard deviation of white noise, judged by the bulk and by the tail of the rows' second differences.
+
+        Sparse photon counts show only in the tail. So do edges, so the tail counts for at most a few times the bulk.
+        """
         width = self.values.shape[-1]
         before, here, after = (sample(self.values[..., start : width - 2 + start], count=10_000) for start in range(3))
-        bends = np.abs(before - 2 * here + after) if width > 2 else np.empty(0)
+        bends = np.abs(before - 2 * here + after) / math.sqrt(6) if width > 2 else np.empty(0)
         bends = bends[np.isfinite(bends)]
-        return float(np.quantile(bends, 0.68)) / math.sqrt(6) if len(bends) else 0.0
+        bulk, tail = (np.quantile(bends, [0.68, 0.97]) / [1.0, 2.17]).tolist() if len(bends) else (0.0, 0.0)
+        return bulk, min(max(tail, bulk), _HEAVIEST_TAIL * bulk)
+
+    @property
+    def noise(self) -> float:
+        """The larger of the two estimates."""
+        return self.noise_range[1]
 
     @cached_property
     def usual_range(self) -> tuple[float, float]:
         """Bounds that cut off hot pixels and specks of dust, which must not set the size or the contrast."""
         low, middle, high = np.quantile(sample(self.filled, count=20_000), [0.003, 0.5, 0.997]).tolist()
-        reach = max(2 * (high - middle), 2 * (middle - low), 30 * self.noise) or 1.0
+        reach = max(2 * (high - middle), 2 * (middle - low), 30 * self.noise_range[0]) or 1.0
         return middle - reach, middle + reach
 
     @cached_property
