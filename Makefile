@@ -9,7 +9,7 @@ BENCH ?= $(wildcard tests/benchmarks/bench_*.py)
 .PHONY: demo test bench
 
 demo: .venv/installed
-	$(BIN)/python examples/demo.py demo
+	$(BIN)/levelswarm demo -o demo --overwrite
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .
