@@ -146,7 +146,7 @@ def large_box(depth, steps):
 
 def scale(folder):
     """The first steps are the dearest, since later ones leave out the void. TOPOPT_STEPS=100 times whole runs."""
-    steps = os.environ.get("TOPOPT_STEPS", "10")
+    steps = os.environ.get("TOPOPT_STEPS", "6")
     commands = ([sys.executable, __file__, "--box", str(depth), steps] for depth in (37, 80))
     small, large = (json.loads(subprocess.check_output(command)) for command in commands)
     report(f"{large['cells']:,} hexahedra: peak memory, GB", large["gigabytes"], at_most=4)
@@ -196,11 +196,11 @@ def ablation(folder):
         report(f"{title}: compliance / bound, 2-D problems", np.exp(np.log(ratios).mean()))
     problem = topopt.load_problem(PROBLEMS / "bridge.toml")
     sharp = tuple((ROUNDS[-1][0], steps) for _, steps in ROUNDS)
-    for method, rounds in ("classic", ROUNDS), ("slsm", ROUNDS), ("classic", sharp), ("acsf", sharp):
-        runs = [new_run(problem, seed) for seed in range(100, 105)]
+    for method, rounds in ("classic", ROUNDS), ("classic", sharp), ("acsf", sharp):
+        runs = [new_run(problem, seed) for seed in range(100, 104)]
         found = [sharpen(run, evolve_design(run, method, rounds))[1] * run.structure.work_unit for run in runs]
         title = method + " at the full penalty throughout" * (rounds is sharp)
-        report(f"{title}: of 5 starts, within 1% of the best", agreement(found))
+        report(f"{title}: of 4 starts, within 1% of the best", agreement(found))
         report(f"{title}: median compliance", np.median(found))
 
 

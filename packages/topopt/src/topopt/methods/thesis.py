@@ -20,12 +20,13 @@ from topopt.methods.space import CellSpace, Recent
 from topopt.rules.layout import Layout
 
 # In each round: the power of a cell's solid share that gives its stiffness, and the number of steps.
-ROUNDS = ((1.0, 25), (1.5, 15), (2.0, 25), (2.5, 25), (3.0, 25))
+# Below 1 the energy is strictly convex in the shares, so the first round forgets the start.
+ROUNDS = ((0.5, 20), (1.0, 8), (1.5, 12), (2.0, 20), (2.5, 20), (3.0, 15))
 _WIDTH = 0.25  # cells, of the smoothed Heaviside step
 _INSIDE, _OUTSIDE = 4 * _WIDTH, 6.5 * _WIDTH  # how far φ may go on each side of the front
 _TOPOLOGICAL = 1.0
 _TIME_STEP = 0.2
-_NOISE = NodeNoise(amplitude=0.25, decay=20.0)
+_NOISE = NodeNoise(amplitude=0.25, decay=8.0)
 
 
 def solid_share(layout: Layout, phi: Array) -> Array:
