@@ -86,11 +86,15 @@ def montages(folder):
 
 
 def write_slide(path, side):
-    """scikit-image's stained tissue, mirrored to fill a JPEG-tiled slide. Only its four mirror images are ever held."""
-    tissue = data.immunohistochemistry()
+    """A JPEG-tiled slide: scikit-image's tissue, mirrored to fill a disc, on noisy glass. Only five tiles are held."""
+    tissue, count = data.immunohistochemistry(), side // 512
     flips = [[np.ascontiguousarray(tissue[::down, ::across]) for across in (1, -1)] for down in (1, -1)]
     coded = [[imagecodecs.jpeg_encode(flip, level=90) for flip in row] for row in flips]
-    tiles = (coded[row % 2][column % 2] for row, column in np.ndindex(side // 512, side // 512))
+    glass = imagecodecs.jpeg_encode(np.random.default_rng(0).integers(236, 243, tissue.shape, np.uint8), level=90)
+    tiles = (
+        coded[row % 2][column % 2] if np.hypot(row - count / 2, column - count / 2) < count / 4 else glass
+        for row, column in np.ndindex(count, count)
+    )
     layout = {"shape": (side, side, 3), "dtype": np.uint8, "tile": (512, 512), "bigtiff": True}
     tifffile.imwrite(path, tiles, photometric="ycbcr", compression="jpeg", subsampling=(2, 2), **layout)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 from skimage.segmentation import expand_labels
 
 from levelswarm.images import Image
@@ -114,3 +115,14 @@ def test_the_sample_finds_objects_that_fill_one_corner_of_a_bare_image():
     assert chosen["object"] == "dark"
     assert chosen["diameter"] == pytest.approx(20, rel=0.3)
     assert chosen["contrast"] == pytest.approx(100, rel=0.2)
+
+
+@pytest.mark.parametrize("islands", [[(0, 3)], [(0, 0), (2, 5), (4, 9), (3, 1), (1, 7)]])
+def test_islands_of_tissue_on_glass_are_not_taken_for_the_objects(islands):
+    pixels = np.tile(np.random.default_rng(0).integers(236, 243, (512, 512, 3), np.uint8), (5, 10, 1))
+    for row, column in islands:
+        pixels[512 * row : 512 * row + 512, 512 * column : 512 * column + 512] = data.immunohistochemistry()
+    source = Source(Path("held"), pixels.shape[:2], 10**9, whole=Image(pixels, "YXC", ("red", "green", "blue")))
+    chosen = choose(source, survey(source, Crew(map, 4, lambda step: None)).detail, Settings(), None).parameters
+    assert chosen["channel"] == "haematoxylin"
+    assert 8 < chosen["diameter"] < 25

@@ -137,7 +137,7 @@ def test_stopping_keeps_the_finished_tiles():
         ("--tile 100 --preview p.gif", "a .gif preview needs"),
         ("--max-size 5000 -o o.geojson", "no --tile, and --max-size 171600"),
         ("--max-size 5000 -o o.png", "Write .tif"),
-        ("--tile 64 --diameter 40", "Give --tile 160 or more"),
+        ("--tile 64 --diameter 130", "Give --tile 520 or more"),
         ("--tile 3", "64 or more"),
     ],
 )

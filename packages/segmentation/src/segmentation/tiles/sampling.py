@@ -21,7 +21,8 @@ CELL = 512  # the side of the squares whose detail is compared
 _SURVEYED = 4 * CELL  # and of the windows in which they are read
 _BIN = 4  # pixels that are averaged along each axis, so that noise counts for little
 _SAMPLE_CELLS = 36
-_BARE = 0.2  # a cell with less than this share of the busiest cells' detail is bare ground
+_BARE = 0.2  # of the way from the plainest cells' detail to the busiest's; a cell below that is bare ground
+_SPECKS = 4  # the busiest cells that do not count toward that, at most
 _DIAMETERS_IN_PATCH = 6  # smaller patches cut too many of their objects
 _PREVIEW_SIDE = 1600
 
@@ -78,37 +79,37 @@ def choose(source: Source, detail: Array, settings: Settings, like: Mapping[str,
 
 
 def _sample(source: Source, detail: Array, cells: int) -> Picture:
-    """Patches of `cells` cells a side, one from each part of the image, side by side in their own order.
+    """Patches of `cells` cells a side, spread over what is not bare, and laid side by side in their own order.
 
-    The order keeps uneven light smooth. An image no larger than a sample is its own.
+    The order keeps uneven light smooth. Bare patches are left out, since among them the others would pass for objects.
+    An image no larger than a sample is its own.
     """
     if math.prod(source.shape) <= _SAMPLE_CELLS * CELL**2:
         return picture_of(source.patch((slice(0, source.shape[0]), slice(0, source.shape[1]))).image())
-    side, wanted = cells * CELL, _SAMPLE_CELLS // cells**2
-    room = [max(size // side, 1) for size in source.shape]
-    down = min(max(round(math.sqrt(wanted * room[0] / room[1])), 1), room[0], wanted)
-    across = min(wanted // down, room[1])
-    least = _BARE * np.quantile(detail, 0.99, method="higher")
-    windows = []
-    for rows in np.array_split(np.arange(detail.shape[0]), down):
-        for columns in np.array_split(np.arange(detail.shape[1]), across):
-            row, column = _typical(detail[np.ix_(rows, columns)], least)
-            windows.append(_patch_at(rows[row], columns[column], side, source.shape))
+    blocks = Tiling((detail.shape[0], detail.shape[1]), cells)
+    detail = np.reshape([detail[blocks.core(index)].mean() for index in range(len(blocks))], blocks.counts)
+    places, across = _spread(detail, _SAMPLE_CELLS // cells**2)
+    windows = [_patch_at(place, cells * CELL, source.shape) for place in places]
     return _assemble_pictures([picture_of(source.patch(window).image()) for window in windows], across)
 
 
-def _typical(detail: Array, least: float) -> tuple[int, int]:
-    """The cell of middling detail among those that are not bare, or else the least bare."""
-    order = np.argsort(detail, axis=None, kind="stable")
-    busy = order[detail.ravel()[order] > least]
-    return divmod(int(busy[len(busy) // 2] if len(busy) else order[-1]), detail.shape[1])
+def _spread(detail: Array, most: int) -> tuple[list[Array], int]:
+    """Rows of places and their length. The busy cells fall into equal groups, and each gives its middling one."""
+    ranked = np.sort(detail, axis=None)[::-1]
+    # A few specks must not make all else look bare, and an image that is alike everywhere has no bare part.
+    top, ground = ranked[min(len(ranked) // 100, _SPECKS)], ranked[-1 - len(ranked) // 10]
+    busy = np.argwhere(detail >= (ground + _BARE * (top - ground) if top > 2 * ground else 0))
+    count, (tall, wide) = min(most, len(busy)), np.ptp(busy, axis=0) + 1
+    down = min(max(round(math.sqrt(count * tall / wide)), 1), count)
+    places = []
+    for band in np.array_split(busy, down):
+        for group in np.array_split(band[np.argsort(band[:, 1], kind="stable")], count // down):
+            places.append(group[np.argsort(detail[tuple(group.T)], kind="stable")[len(group) // 2]])
+    return places, count // down
 
 
-def _patch_at(row: int, column: int, side: int, shape: tuple[int, int]) -> Window:
-    top, left = (
-        max(min(int(place) * CELL - (side - CELL) // 2, size - side), 0)
-        for place, size in zip((row, column), shape, strict=True)
-    )
+def _patch_at(place: Array, side: int, shape: tuple[int, int]) -> Window:
+    top, left = (max(min(int(at) * side, size - side), 0) for at, size in zip(place, shape, strict=True))
     return slice(top, min(top + side, shape[0])), slice(left, min(left + side, shape[1]))
 
 

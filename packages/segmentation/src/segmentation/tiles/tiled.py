@@ -25,6 +25,7 @@ from segmentation.tissue.tracing import RADIUS
 
 _MARGIN = 4.0  # diameters: the ground under an object is judged from about this far around it
 _LEAST_MARGIN = 32  # pixels
+_AMPLE_MARGIN = 256  # pixels that even a small tile may have
 _REACH = 0.25  # diameters on each side of a seam in which two tiles' instances are compared
 
 
@@ -57,12 +58,7 @@ def segment_tiles(source: Source, side: int, settings: Settings, like: Mapping[s
     pinned = {field.name for field in fields(settings)} & chosen.parameters.keys()
     settings = replace(settings, **{name: chosen.parameters[name] for name in pinned})
     diameter = chosen.parameters["diameter"] / min(spacing)
-    margin = max(math.ceil(_MARGIN * diameter), _LEAST_MARGIN)
-    if margin > 2 * side and len(tiling) > 1:
-        raise InputError(
-            f"its objects are about {diameter:.0f} pixels across, too large for tiles of {side}. "
-            f"Give --tile {math.ceil(margin / 2)} or more, or a smaller --diameter."
-        )
+    margin = _margin(diameter, tiling)
     unfiltered = replace(settings, min_area=None, max_area=None, exclude_border=False)
     cutter = TileCutter(unfiltered, source.shape, math.ceil(_REACH * diameter))
     periods = _lattice(source.shape, found.reduced.sides, diameter) if settings.channel == HAEMATOXYLIN else (1.0, 1.0)
@@ -74,6 +70,17 @@ def segment_tiles(source: Source, side: int, settings: Settings, like: Mapping[s
     numbers, sums = seams.close(math.prod(spacing))
     mosaic.number(numbers, seams.offsets)
     return Tiled(mosaic, sums, found, chosen, margin)
+
+
+def _margin(diameter: float, tiling: Tiling) -> int:
+    """The margin for objects of this size. It is capped, so that the tile's side alone sets the memory."""
+    most = max(tiling.side // 2, _AMPLE_MARGIN)
+    if diameter > most and len(tiling) > 1:
+        raise InputError(
+            f"its objects are about {diameter:.0f} pixels across, too large for tiles of {tiling.side}. "
+            f"Give --tile {2 * math.ceil(diameter)} or more, or a smaller --diameter."
+        )
+    return min(max(math.ceil(_MARGIN * diameter), _LEAST_MARGIN), most)
 
 
 def _lattice(shape: tuple[int, int], sides: tuple[float, ...], diameter: float) -> tuple[float, float]:
