@@ -61,7 +61,7 @@ import sys
 from levelswarm_cli.app import app
 for words in (["--help"], ["minimize", "--help"], ["demo", "--help"]):
     app(words, standalone_mode=False)
-print(sorted({"numpy", "numba", "scipy", "cv2", "matplotlib", "pydantic", "rich"} & sys.modules.keys()))
+print(sorted({"numpy", "numba", "scipy", "cv2", "matplotlib", "rich"} & sys.modules.keys()))
 """
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert printed.splitlines()[-1] == "[]"

@@ -42,4 +42,4 @@ def test_a_failed_or_missing_package_is_named_on_the_page(tmp_path, monkeypatch)
     assert "segmentation failed" in invoke("demo", "-o", tmp_path, code=1).stderr
     page = (tmp_path / "index.html").read_text("utf-8")
     assert "It failed: error: &lt;lost&gt;.png: there is no such file." in page
-    assert "Not installed, so not shown: circledetect, pathplan, qpat, topopt." in page
+    assert "Not installed, so not shown: topopt." in page

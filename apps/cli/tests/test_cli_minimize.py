@@ -159,6 +159,16 @@ def test_a_search_that_was_cut_off_resumes_to_the_same_bytes(blow, stall, code):
     assert sorted(path.name for path in Path().glob("a.*")) == ["a.csv"]
 
 
+@pytest.mark.filterwarnings("ignore:this release or platform cannot retrace")
+def test_a_checkpoint_of_format_1_is_resumed():
+    Path("sim.sh").write_bytes(b'echo "$1" >> seen; echo "$1"')
+    shutil.copy(Path(__file__).with_name("test_cli_format_1.checkpoint"), "a.csv.checkpoint")
+    found = report("-b", "1,2", "--method", "cab", "--max-evals", 80, "-o", "a.csv", "--resume", "--", "sh", "sim.sh")
+    assert found["evaluations"] == 80
+    assert 0 < len(Path("seen").read_text().split()) < 80
+    assert all(row["x1"] == row["value"] for row in table("a.csv"))
+
+
 def test_a_damaged_checkpoint_is_refused_and_kept():
     Path("a.json.checkpoint").write_bytes(b"PK\x03\x04 cut short")
     assert "damaged" in invoke("minimize", "model:bowl", *BOX, "-o", "a.json", "--resume", code=2).stderr

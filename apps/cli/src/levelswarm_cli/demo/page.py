@@ -58,7 +58,7 @@ def _section(section: Section) -> str:
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     picture = f'<img src="{source}" width="{width}" height="{height}" alt="{escape(example.title)}: the result">'
     rows = "".join(f"<dt>{escape(label)}</dt><dd>{escape(value)}</dd>" for label, value in section.figures.items())
-    commands = "\n".join(escape(f"levelswarm {line}") for line in section.lines)
+    commands = "\n".join(map(_command, section.lines))
     return f"""<section{' class="wide"' * (width > _WIDE * height)}>
 <div>
 <p class="package">{escape(example.package)}</p>
@@ -70,3 +70,8 @@ def _section(section: Section) -> str:
 {picture if png else ""}
 </section>
 """
+
+
+def _command(line: str) -> str:
+    """Each word is kept whole, since browsers would break an option at its hyphens."""
+    return " ".join(f"<span>{escape(word)}</span>" for word in ["levelswarm", *line.split()])
