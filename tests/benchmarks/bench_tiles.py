@@ -1,6 +1,6 @@
 """Tiled against whole-image segmentation, and the memory of a gigapixel image.
 
-python tests/benchmarks/bench_tiles.py [agreement] [montages] [gigapixel]
+python tests/benchmarks/bench_tiles.py [agreement] [montages] [gigapixel | quarter]
 """
 
 import json
@@ -118,7 +118,9 @@ def gigapixel(folder, side=62 * 512):
 
 if __name__ == "__main__":
     parts = {"agreement": agreement, "montages": montages, "gigapixel": gigapixel}
-    for part in sys.argv[1:] or parts:
-        if part == "gigapixel" or have_data(f"the tiles' {part}"):
+    asked = sys.argv[1:] or list(parts)
+    parts["quarter"] = lambda folder: gigapixel(folder, 31 * 512)
+    for part in asked:
+        if part in ("gigapixel", "quarter") or have_data(f"the tiles' {part}"):
             with tempfile.TemporaryDirectory() as scratch:
                 parts[part](Path(scratch))
