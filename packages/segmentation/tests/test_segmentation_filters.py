@@ -10,7 +10,7 @@ from levelswarm.levelset import lattice
 from segmentation.filters import blur, dilate, fill_missing, resample, shrink
 from segmentation.light import Ground, trend
 from segmentation.regions import fill_holes
-from segmentation.scale import measure_bands
+from segmentation.scale import Bands, measure_bands
 
 SHAPES = st.lists(st.integers(1, 40), min_size=2, max_size=3).map(tuple)
 SEEDS = st.integers(0, 2**32)
@@ -59,7 +59,7 @@ def test_bands_give_the_radius_and_the_polarity(radius, sign):
     rows, columns = np.indices((300, 300)) % (5 * radius) - 2.5 * radius
     bands = measure_bands(sign * (np.hypot(rows, columns) < radius).astype(np.float32), (1.0, 1.0))
     assert np.sign(bands.lean) == sign
-    assert bands.radius(sign) == pytest.approx(radius, rel=0.15)
+    assert Bands(bands.radii, sign * bands.moments).radius() == pytest.approx(radius, rel=0.15)
 
 
 @given(SHAPES, SEEDS, st.integers(0, 12))

@@ -20,6 +20,7 @@ from segmentation.light import trend
 _RADIUS_PER_SIGMA = {2: 1.8, 3: 2.2}  # of discs and of balls
 _LEAST_SIGMAS_ACROSS = 12  # a coarser band sees the frame more than what is in it
 _FLOOR = 0.3  # bands below this share of the strongest do not count toward the size
+_WIDEST_HUMP = 6.0  # from the rim of a hollow object to the whole of it
 _TREND_FROM = 4.0  # finer bands barely feel a slope of the light
 
 
@@ -35,11 +36,18 @@ class Bands:
         """Positive if the blobs are mostly bright, and larger the more they stand out."""
         return float(self.moments.sum())
 
-    def radius(self, sign: float = 1.0) -> float:
-        """The typical radius of the bright blobs, or of the dark ones for a negative sign."""
-        moments = sign * self.moments if (sign * self.moments).max() > 0 else np.abs(self.moments) + 1e-30
-        shares = np.maximum(moments / moments.max() - _FLOOR, 0)
-        return math.exp(np.average(np.log(self.radii), weights=shares))
+    def radius(self, *, rival: float = 0.5) -> float:
+        """The typical radius of the bright blobs.
+
+        Objects and their clusters each raise a hump over the bands. The finest that reaches the share `rival` of the
+        highest is taken for the objects'.
+        """
+        moments = self.moments if self.moments.max() > 0 else np.abs(self.moments) + 1e-30
+        falls = np.append(np.diff(moments) < 0, True)
+        peak = np.flatnonzero(falls & (moments >= rival * moments.max()))[0]
+        hump = self.radii < _WIDEST_HUMP * self.radii[peak]
+        shares = np.maximum(moments[hump] / moments[hump].max() - _FLOOR, 0)
+        return math.exp(np.average(np.log(self.radii[hump]), weights=shares))
 
 
 def measure_bands(values: Grey, sides: tuple[float, ...]) -> Bands:

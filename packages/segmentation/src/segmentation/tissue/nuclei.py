@@ -18,6 +18,7 @@ from segmentation.tissue.stars import Stars
 from segmentation.tissue.tracing import MARGIN, RADIUS, TRAITS, trace_outlines
 
 _SEEDS_AT_ONCE = 4096
+_RIVAL = 0.15  # glands and islands of tissue can stand out far more than the nuclei in them
 _GENEROUS_START = 1.7  # from too small a radius, the rim of a hollow nucleus passes for a ring of small ones
 _MOST_REMEASUREMENTS = 3
 _SETTLED = 0.15  # a radius has settled once its logarithm changes by less
@@ -58,12 +59,13 @@ _OPEN_MINDED = replace(
 
 def nuclear_radius(signal: Signal) -> float:
     """The surest outlines' radius. Bands alone take hollow nuclei for their rims, and a sheet of cells for one."""
-    radius = _GENEROUS_START * signal.radius
+    first = signal.bands.radius(rival=_RIVAL)
+    radius = _GENEROUS_START * first
     levels = find_levels(signal, radius, TISSUE)
     for _ in range(_MOST_REMEASUREMENTS):
         radii = find_nuclei(signal, radius, levels, _OPEN_MINDED).radii if levels else ()
         if not len(radii):
-            return signal.radius
+            return first
         sizes = np.square(radii[: max(3, len(radii) // 2)]).mean(axis=1)
         change = math.exp(np.log(sizes).mean() / 2) / (_SUREST_SIZE * RADIUS)
         radius = max(radius * change, _LEAST_RADIUS)
