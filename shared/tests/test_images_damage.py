@@ -186,6 +186,8 @@ def test_the_error_names_the_file_and_the_cause(tmp_path, read, make, cause):
 
 def test_the_programs_own_settings_neither_matter_nor_change(attempt, monkeypatch):
     data = FILES["bmp"]()
+    monkeypatch.delitem(PIL.Image.OPEN, "HEIF", raising=False)  # imageio registers it, if another test used that
+    monkeypatch.setattr(PIL.Image, "ID", [name for name in PIL.Image.ID if name != "HEIF"])
     monkeypatch.setattr(PIL.Image, "MAX_IMAGE_PIXELS", 10)
     monkeypatch.setattr(PIL.ImageFile, "LOAD_TRUNCATED_IMAGES", True)
     assert attempt(data) is not None

@@ -17,7 +17,6 @@ from segmentation.methods.auto import segment_auto
 from segmentation.methods.chan_vese import fit_means
 from segmentation.methods.fronts import EdgeEnergy, RegionEnergy, edge_stopping, move_fronts
 from segmentation.methods.phases import fit_phases
-from segmentation.nets import fit_net
 from segmentation.picture import Picture
 from segmentation.result import Segmentation
 from segmentation.settings import Settings
@@ -53,6 +52,8 @@ def run_method(
     elif settings.method in FRONTS:
         result = _fronts(features, signal, settings, rng, on_step, workers)
     elif settings.method in NETS:
+        from segmentation.nets import fit_net  # late: it brings the optimizers, which take a while to import
+
         result = fit_net(signal.values, settings.method, rng=rng, on_step=on_step, max_steps=settings.max_steps)
     elif settings.method == "chan-vese":
         result = _chan_vese(signal, settings, on_step)
