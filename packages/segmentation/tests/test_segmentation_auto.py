@@ -232,3 +232,8 @@ def test_sparse_photon_counts_are_noise():
 def test_a_crowd_of_small_sharp_objects_is_not_noise():
     truth = (ROWS % 10 < 4) & (COLUMNS % 10 < 4)
     assert dice(truth, segment(truth + white_noise(0.06)).mask) > 0.9
+
+
+def test_all_channels_need_pixels_that_each_of_them_knows():
+    halves = np.dstack([np.where(ROWS < 75, IMAGE, np.nan), np.where(ROWS < 75, np.nan, IMAGE)])
+    assert segment(halves, method="acsf", channel="all", channel_axis=-1).stop == "blank"

@@ -81,6 +81,7 @@ def test_flooding_keeps_the_hills_that_reconstruction_keeps(shape, seed, depth):
     rebuilt = morphology.reconstruction(land - depth, land, footprint=cross)
     peaks = mask & (land - rebuilt > depth - 1e-6)
     labels = flood(height, mask, depth, 0.0)
+    assert (flood(height - 3, mask, depth, 0.0) == labels).all()
     assert ((labels > 0) == mask).all()
     assert sorted(labels[peaks]) == list(range(1, labels.max() + 1))
 
@@ -174,3 +175,8 @@ def test_the_size_of_nuclei_does_not_follow_the_size_of_the_field():
     tissue = data.immunohistochemistry()
     wide = np.pad(tissue, [(0, 1024), (0, 1024), (0, 0)], mode="symmetric")
     assert segment(wide).parameters["diameter"] == pytest.approx(segment(tissue).parameters["diameter"], rel=0.1)
+
+
+def test_transparent_tissue_gets_no_labels():
+    alpha = np.where(COLUMNS == 95, 0, 255).astype(np.uint8)
+    assert not segment(np.dstack([TISSUE, alpha]), instances=True).labels[:, 95].any()

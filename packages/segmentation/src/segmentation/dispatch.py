@@ -12,7 +12,7 @@ from levelswarm.levelset.protocols import Mapper
 from levelswarm.steps import OnStep, Step
 from segmentation.choices import FRONTS, NETS
 from segmentation.filters import fill_missing
-from segmentation.intensity import Grey, finite_range
+from segmentation.intensity import Grey
 from segmentation.methods.auto import segment_auto
 from segmentation.methods.chan_vese import fit_means
 from segmentation.methods.fronts import EdgeEnergy, RegionEnergy, edge_stopping, move_fronts
@@ -41,7 +41,7 @@ def run_method(
     # Phases differ in colour unless a channel is named.
     whole = str(settings.channel).lower() == ALL or (settings.phases is not None and settings.channel is None)
     features = _features(picture, signal, settings, whole)
-    if not (signal.span or (whole and np.ptp(finite_range(features)))):
+    if not (_has_contrast(features) if whole else signal.span):
         note = "the image is blank, so the mask is empty."
         return Segmentation(np.zeros(picture.shape, bool), "blank", notes=(note,))
     if settings.phases or (whole and settings.method in ("auto", "chan-vese")):
@@ -61,6 +61,12 @@ def run_method(
         result = segment_auto(signal, settings)
         on_step(Step(1, 1, result.objective, result))
     return replace(result, parameters={**signal.parameters, **({"channel": ALL} if whole else {}), **result.parameters})
+
+
+def _has_contrast(features: Grey) -> bool:
+    """Whether the pixels that are known in every channel differ."""
+    known = features[np.isfinite(features).all(axis=-1)]
+    return bool((known != known[:1]).any())
 
 
 def _features(picture: Picture, signal: Signal, settings: Settings, whole: bool) -> Grey:

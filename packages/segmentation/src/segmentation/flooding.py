@@ -16,7 +16,8 @@ def flood(height: Grey, mask: Mask, depth: float, share: float) -> Labels:
     padded = np.pad(height, 1)
     cells = np.flatnonzero(np.pad(mask, 1))
     heights = padded.ravel()[cells]
-    ranks = (heights.max(initial=0) - heights) * (65535 / (np.ptp(heights) + 1e-9) if len(cells) else 0)
+    drops = heights.max(initial=-np.inf) - heights
+    ranks = drops * (65535 / (drops.max(initial=0) + 1e-9))
     order = cells[np.argsort(ranks.astype(np.uint16), kind="stable")]  # a radix sort
     steps = np.array(padded.strides) // padded.itemsize
     labels = _flood(padded.ravel(), order, np.concatenate([steps, -steps]), depth, share)

@@ -127,7 +127,10 @@ def segment_picture(
         signal, signal_notes = _prepare_signal(picture, settings)
         result = run_method(picture, signal, settings, np.random.default_rng(rng), show, workers)
     if picture.hidden is not None:
-        result = replace(result, mask=result.mask & ~picture.hidden)
+        shown = ~picture.hidden
+        result = replace(
+            result, mask=result.mask & shown, labels=None if result.labels is None else result.labels * shown
+        )
     chosen, labels = dict(result.parameters), result.labels
     found = chosen.pop("radius", None)
     if settings.instances and labels is None:
