@@ -32,6 +32,11 @@ def blur(values: Array, sigma: ArrayLike) -> Grey:
     return resample(resample(values, coarse, half), values.shape, half * coarse / values.shape)
 
 
+def coarsened(shape: Sequence[int], wanted: ArrayLike) -> list[int]:
+    """The shape of a grid with at least the wanted cells along each axis, but never more than `shape` has."""
+    return np.minimum(np.ceil(wanted), shape).astype(int).tolist()
+
+
 def resample(values: Array, shape: Sequence[int], sigma: ArrayLike = 0.0) -> Grey:
     """The values on another grid over the same extent: a Gaussian mean of `sigma` old cells, or linear if that is 0."""
     sigmas = np.full(values.ndim, sigma).tolist()

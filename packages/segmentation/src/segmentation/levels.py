@@ -10,7 +10,7 @@ from skimage.filters import threshold_otsu
 
 from levelswarm.kernels import thread_map
 from levelswarm.levelset import slabs
-from segmentation.filters import blur, dilate, resample, shrink
+from segmentation.filters import blur, coarsened, dilate, resample, shrink
 from segmentation.intensity import Array, Grey, Mask, pointwise, sample
 from segmentation.light import Ground
 from segmentation.recipes import Recipe
@@ -52,7 +52,7 @@ def find_levels(
 ) -> Levels | None:
     """The levels for objects of this radius, and of this contrast if it is given. None if there are no objects."""
     extent = np.multiply(signal.values.shape, signal.sides)
-    shape = np.minimum(np.ceil(extent * _CELLS_PER_RADIUS / radius), signal.values.shape).astype(int).tolist()
+    shape = coarsened(signal.values.shape, extent * _CELLS_PER_RADIUS / radius)
     cells = radius * np.divide(shape, extent)  # in a radius, along each axis
     values = blur(shrink(signal.filled, shape), _SOFTENING * cells)
     pixels = np.divide(signal.values.shape, shape)  # in a cell
@@ -136,7 +136,7 @@ def _mottling(signal: Signal, radius: float, height: Grey, peak: Grey, contrast:
     if min(core.sum(), (inside & ~core).sum()) < 20 or height.shape[-1] == signal.values.shape[-1]:
         return 0.0
     sigma = _GRAIN * radius / np.array(signal.sides)
-    grain = resample(signal.filled, np.minimum(np.multiply(2, height.shape), signal.values.shape).tolist(), sigma)
+    grain = resample(signal.filled, coarsened(signal.values.shape, np.multiply(2, height.shape)), sigma)
     means, squares = (sample(shrink(field, height.shape)) for field in (grain, pointwise(np.square, grain)))
     variance = squares - means**2 - 0.5 * (signal.noise_range[0] * _noise_left(sigma)) ** 2
     within, across = (float(np.median(variance[part] / sample(peak)[part] ** 2)) for part in (core, inside & ~core))

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from segmentation.filters import resample, shrink
+from segmentation.filters import coarsened, resample, shrink
 from segmentation.intensity import Array, Grey, by_slabs, pointwise
 
 _KNOTS = 24  # along each axis, to fit and draw a quadratic
@@ -63,7 +63,7 @@ class Ground:
     def level(self, sigma: Array) -> Grey:
         """The local mean within a Gaussian window of this many cells along each axis."""
         shape = self._trend.shape
-        coarse = np.minimum(np.ceil(2 * np.divide(shape, sigma)), self._rest.shape).astype(int).tolist()
+        coarse = coarsened(self._rest.shape, 2 * np.divide(shape, sigma))
         window = sigma * self._rest.shape / shape
         local = resample(self._rest, coarse, window) / (resample(self._weights, coarse, window) + _LEAST_SUPPORT)
         return pointwise(np.add, resample(local, shape), self._trend)

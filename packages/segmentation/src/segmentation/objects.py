@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from segmentation.filters import blur, gradient, resample, shrink
+from segmentation.filters import blur, coarsened, gradient, resample, shrink
 from segmentation.flooding import flood
 from segmentation.intensity import Array, Grey, Labels, Mask
 from segmentation.regions import ball_cells
@@ -57,8 +57,8 @@ def split_at_necks(labels: Labels, radius: float, sides: tuple[float, ...], leas
 def _working_grid(shape: tuple[int, ...], sides: tuple[float, ...], radius: float) -> tuple[list[int], Array]:
     """The shape and the cell of a grid no finer than the smoothing needs."""
     extent = np.multiply(shape, sides)
-    coarse = np.minimum(np.ceil(extent * _CELLS_PER_RADIUS / radius), shape).astype(int)
-    return coarse.tolist(), extent / coarse
+    coarse = coarsened(shape, extent * _CELLS_PER_RADIUS / radius)
+    return coarse, extent / coarse
 
 
 def _depth(mask: Mask, shape: list[int], cell: Array) -> Array:

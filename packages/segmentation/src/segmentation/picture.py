@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from levelswarm.errors import InputError, check_choice
 from levelswarm.images import Image
+from levelswarm.images.image import RGB
 from levelswarm.levelset.lattice import Spacing, cell_sides
 from segmentation.intensity import Array, Grey, Mask, by_slabs, to_unit_range
-
-RGB = ("red", "green", "blue")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from levelswarm.kernels import thread_map
 from levelswarm.levelset import slabs
-from segmentation.filters import resample
+from segmentation.filters import coarsened, resample
 from segmentation.intensity import Array, Grey
 from segmentation.light import trend
 
@@ -59,7 +59,7 @@ def measure_bands(values: Grey, sides: tuple[float, ...]) -> Bands:
         if sigma == _TREND_FROM:
             values = values - trend(values)
         cell = extent / values.shape
-        shape = np.minimum(np.ceil(extent / (2 * sigma)), values.shape).astype(int).tolist()
+        shape = coarsened(values.shape, extent / (2 * sigma))
         copies = [resample(values, shape, math.sqrt(sigma**2 * 2**step - held**2) / cell) for step in range(4)]
         for step in (0, 1):
             sigmas.append(sigma * 2 ** (step / 2))
